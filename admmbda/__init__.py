@@ -1,0 +1,46 @@
+"""Choose the penalties of a sparse regression by bilevel descent."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from admmbda.estimator import BilevelRegressor
+    from admmbda.exceptions import EdgeWarning
+    from admmbda.losses import Loss
+    from admmbda.lower.api import solve
+    from admmbda.penalties import Penalty, SparseGroup, WeightedL1
+    from admmbda.prox import ProxJacobian
+
+__version__ = "0.1.0"
+__all__ = [
+    "BilevelRegressor",
+    "EdgeWarning",
+    "Loss",
+    "Penalty",
+    "ProxJacobian",
+    "SparseGroup",
+    "WeightedL1",
+    "solve",
+]
+
+# Names load on first use, so that `admmbda --help` does not wait for Numba and scikit-learn.
+_HOME = {
+    "BilevelRegressor": "estimator",
+    "EdgeWarning": "exceptions",
+    "Loss": "losses",
+    "Penalty": "penalties",
+    "ProxJacobian": "prox",
+    "SparseGroup": "penalties",
+    "WeightedL1": "penalties",
+    "solve": "lower.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'admmbda' has no attribute {name!r}")
+    return getattr(import_module(f"admmbda.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

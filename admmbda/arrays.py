@@ -1,0 +1,11 @@
+"""Type names for the arrays that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Matrix: TypeAlias = Any
+"""A two-dimensional NumPy array or a SciPy sparse matrix."""

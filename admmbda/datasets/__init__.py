@@ -1,0 +1,1 @@
+"""Data for the experiments: the paper's problems, and users' own files."""

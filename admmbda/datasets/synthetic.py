@@ -1,0 +1,64 @@
+"""Problems whose true coefficients are known."""
+
+import numpy as np
+
+from admmbda.datasets.dataset import Dataset
+from admmbda.datasets.noise import draw_noise
+
+
+def synthetic(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 20,
+    n_test: int = 100,
+    n_features: int = 500,
+    n_nonzero: int = 5,
+    noise_level: float = 1e-3,
+) -> Dataset:
+    """The paper's problem: Gaussian columns of unit norm, and non-zeros ±2^v with v in [0, 3]."""
+    if not 0 <= n_nonzero <= n_features:
+        raise ValueError(f"n_nonzero={n_nonzero} must be between 0 and n_features={n_features}")
+    rng = np.random.default_rng(seed)
+    rows = n_train + n_val + n_test
+    X = rng.standard_normal((rows, n_features))
+    X /= np.linalg.norm(X, axis=0)
+    coef = np.zeros(n_features)
+    support = rng.choice(n_features, n_nonzero, replace=False)
+    coef[support] = rng.choice([-1.0, 1.0], n_nonzero) * 2.0 ** rng.uniform(0, 3, n_nonzero)
+    y = X @ coef + noise_level * draw_noise(rng, noise, rows)
+    return Dataset.in_order(X, y, n_train, n_val, coef_true=coef)
+
+
+def grouped(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 100,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 300,
+    n_groups: int = 30,
+    n_active: int = 3,
+    snr: float = 2.5,
+) -> Dataset:
+    """Gaussian columns in consecutive groups; `n_active` groups have Gaussian coefficients.
+
+    `snr` is the standard deviation of the signal over that of the noise.
+    """
+    if not 1 <= n_active <= n_groups <= n_features:
+        raise ValueError(
+            f"need 1 <= n_active <= n_groups <= n_features, not {n_active}, {n_groups}, {n_features}"
+        )
+    if not snr > 0:
+        raise ValueError(f"snr must be positive, not {snr}")
+    rng = np.random.default_rng(seed)
+    rows = n_train + n_val + n_test
+    X = rng.standard_normal((rows, n_features))
+    groups = np.arange(n_features) * n_groups // n_features
+    active = np.isin(groups, rng.choice(n_groups, n_active, replace=False))
+    coef = np.where(active, rng.standard_normal(n_features), 0.0)
+    errors = draw_noise(rng, noise, rows)
+    y = X @ coef + errors * np.linalg.norm(coef) / (snr * errors.std())
+    return Dataset.in_order(X, y, n_train, n_val, coef_true=coef, groups=groups)

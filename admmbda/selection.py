@@ -1,0 +1,49 @@
+"""What every way of choosing λ returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from admmbda.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Step:
+    """One λ that a method tried, `time_s` seconds after it started, and the model it found there.
+
+    Under cross-validation the model is the first fold's.
+    """
+
+    time_s: float
+    lam: Floats
+    val_error: float
+    support: Indices
+    values: Floats
+    intercept: float
+
+    def coef(self, n_features: int) -> Floats:
+        """The model's coefficients as a dense vector."""
+        coef = np.zeros(n_features)
+        coef[self.support] = self.values
+        return coef
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The chosen λ, the certified lower-level solution there, and the way to it.
+
+    `history[chosen]` is the step that was kept. `notes` are sentences for the user, and `edges`
+    name each bound of Λ that the chosen λ touches and that could be widened.
+    """
+
+    lam: Floats
+    coef: Floats
+    intercept: float
+    val_error: float
+    gap: float
+    converged: bool
+    time_s: float
+    history: list[Step]
+    chosen: int
+    notes: tuple[str, ...] = ()
+    edges: tuple[str, ...] = ()
