@@ -1,0 +1,1 @@
+"""The experiments: sweeps over problems, methods and seeds, and their reports."""

@@ -1,0 +1,115 @@
+"""What a sweep stores: plain data, written by the runner and read by the report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from admmbda.arrays import Floats
+
+OK, NOT_CONVERGED, FAILED = "ok", "not_converged", "failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """The outcome of one method on one seed of one case. A failed trial has no figures.
+
+    A case is everything but the method and the seed. `case` is its label within the sweep, and
+    `case_id` a hash of its settings that also tells the cases of different sweeps apart. `variant`
+    names the method's settings where the sweep varies them. Errors are half a mean square.
+    """
+
+    job: str
+    case: str
+    case_id: str
+    problem: str
+    model: str
+    noise: str
+    loss: str
+    penalty: str
+    method: str
+    variant: str
+    seed: int
+    status: str
+    error: str = ""
+    time_s: float | None = None
+    val_err: float | None = None
+    test_err: float | None = None
+    nnz: int | None = None
+    gap: float | None = None
+    floor_err: float | None = None
+    """The test error of the true coefficients, where they are known."""
+    mean_err: float | None = None
+    """The test error of predicting the training mean."""
+    precision: float | None = None
+    recall: float | None = None
+    n_hyperparameters: int | None = None
+    lam: tuple[float, ...] = ()
+    lam_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    edges: tuple[str, ...] = ()
+    data_hash: str = ""
+    host: str = ""
+    started_ms: int = 0
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each λ that a method tried. Row `chosen` is the one it kept."""
+
+    time_s: Floats
+    lam: Floats
+    val_err: Floats
+    test_err: Floats
+    chosen: int
+
+
+@dataclass(frozen=True)
+class Detail:
+    """The bulky part of a trial, loaded on demand. Λ is the box from `lam_low` to `lam_high`."""
+
+    coef: Floats
+    intercept: float
+    coef_true: Floats | None
+    lam_low: Floats
+    lam_high: Floats
+    history: History
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What a file in conf/experiment says about itself. `paper` holds the paper's printed rows."""
+
+    name: str = ""
+    title: str = ""
+    description: str = ""
+    versus: str = ""
+    paper: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What it takes to repeat a sweep. `hardware` describes each host that ran trials."""
+
+    command: str = ""
+    started: str = ""
+    git_commit: str = ""
+    code_hash: str = ""
+    data_hash: str = ""
+    packages: dict[str, str] = field(default_factory=dict)
+    hardware: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SweepRecord:
+    """A sweep. `configs[trial.job]` is a trial's resolved config.
+
+    `detail(trial)` reads from disk or MLflow each time, and gives None for a failed trial.
+    """
+
+    id: str
+    name: str
+    configs: dict[str, dict[str, Any]]
+    provenance: Provenance
+    experiment: Experiment
+    trials: list[Trial]
+    detail: Callable[[Trial], Detail | None]
