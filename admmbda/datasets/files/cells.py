@@ -1,0 +1,193 @@
+"""Turns columns of cells into numbers or text, and says what stands in the way."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from admmbda.arrays import Floats, Indices
+from admmbda.datasets.files.names import listed, tidy
+from admmbda.datasets.files.numerals import Numeral, parse
+from admmbda.datasets.files.options import Request
+from admmbda.datasets.files.sheet import Column, Sheet, label
+
+MISSING = frozenset(["", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"])
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_GROUPED = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+
+
+@dataclass
+class _Reading:
+    """A column's distinct words, each parsed once; `codes` gives every row's word."""
+
+    words: list[str]
+    codes: Indices
+    numerals: list[Numeral | None] = field(default_factory=list)
+
+    def rows(self, which: list[bool]) -> np.ndarray:
+        return np.array(which, dtype=bool)[self.codes]
+
+    def count(self, mark: str) -> int:
+        """How many cells are numbers with this decimal mark only."""
+        return int(
+            self.rows([n is not None and [*n.values] == [mark] for n in self.numerals]).sum()
+        )
+
+
+class Cells:
+    """The columns of one sheet, read as numbers or as text on demand."""
+
+    def __init__(self, sheet: Sheet, request: Request) -> None:
+        self.sheet, self.request = sheet, request
+        given = [tidy(word) for word in request.options.na_values]
+        self._missing = MISSING | {word.casefold() for word in given}
+        parsed = [numeral for word in given if (numeral := parse(word))]
+        self._missing_numbers = [next(iter(numeral.values.values())) for numeral in parsed]
+        self._readings: dict[int, _Reading] = {}
+        self._plain = [self._read_plain(column) for column in sheet.columns]
+        self._file_marks: set[str] | None = None
+
+    def marked_missing(self, values: Floats) -> np.ndarray:
+        """A mask of the numbers, such as -999, that the user has said are missing values."""
+        return np.isin(np.where(np.isinf(values), np.inf, values), self._missing_numbers)
+
+    def text(self, j: int) -> np.ndarray:
+        """The column as tidied text, "" where a value is missing."""
+        reading, stored = self._reading(j), self.sheet.columns[j].numbers
+        text = np.array(reading.words, dtype=object)[reading.codes]
+        if stored is not None:
+            known = ~np.isnan(stored) & ~self.marked_missing(stored)
+            text[known] = [label(number) for number in stored[known]]
+        return text
+
+    def looks_numeric(self, j: int) -> bool:
+        """Whether at least half of the cells, or most of the different ones, are numbers."""
+        if self._plain[j] is not None:
+            return True
+        reading, stored = self._reading(j), self.sheet.columns[j].numbers
+        known = np.empty(0) if stored is None else stored[~np.isnan(stored)]
+        numbers = [numeral is not None for numeral in reading.numerals]
+        others = [bool(w) and not n for w, n in zip(reading.words, numbers, strict=True)]
+        return bool(
+            reading.rows(numbers).sum() + len(known) >= reading.rows(others).sum()
+            or sum(numbers) + len(np.unique(known)) > sum(others)
+        )
+
+    def numbers(self, j: int) -> tuple[Floats, np.ndarray]:
+        """The column as numbers, NaN where missing, and a mask of the cells that are neither."""
+        values, strays = self._plain[j], np.zeros(len(self.sheet.rows), dtype=bool)
+        if values is None:
+            reading, mark = self._reading(j), self._decimal_mark(j)
+            self._check_units(j)
+            found = [n.values.get(mark, np.nan) if n else np.nan for n in reading.numerals]
+            values = np.array(found)[reading.codes]
+            strays = np.isnan(values) & reading.rows([bool(word) for word in reading.words])
+            if (stored := self.sheet.columns[j].numbers) is not None:
+                values = np.where(np.isnan(stored), values, stored)
+        if self._missing_numbers:
+            values = np.where(self.marked_missing(values), np.nan, values)
+        return values, strays
+
+    def _read_plain(self, column: Column) -> Floats | None:
+        """The quick way, for a column of ordinary numbers that can be read in one way only."""
+        if column.words is None:
+            return column.numbers
+        if column.numbers is not None:
+            return None
+        words, decimal = pc.utf8_trim_whitespace(column.words), self.request.options.decimal
+        if decimal == ",":
+            return None
+        blank = pc.is_in(words, pa.array(["", "NA", "?"], words.type))
+        try:
+            values = pc.if_else(blank, None, words).cast(pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        values = values.to_numpy(zero_copy_only=False)
+        if decimal is None and not self.sheet.point_is_usual:
+            dotted = words.filter(pc.match_substring(words, "."))
+            if len(dotted) and pc.all(pc.match_substring_regex(dotted, _GROUPED)).as_py():
+                return None
+        return values
+
+    def _reading(self, j: int) -> _Reading:
+        if j not in self._readings:
+            cells = self.sheet.columns[j].words
+            if cells is None:
+                return _Reading([""], np.zeros(len(self.sheet.rows), dtype=np.intp), [None])
+            encoded = cells.fill_null("").dictionary_encode()
+            words = [tidy(word) for word in encoded.dictionary.to_pylist()]
+            words = ["" if word.casefold() in self._missing else word for word in words]
+            reading = _Reading(words, encoded.indices.to_numpy())
+            reading.numerals = [parse(word) for word in words]
+            if not any(reading.numerals):
+                reading.numerals = [_truth(word) for word in words]
+            self._readings[j] = reading
+        return self._readings[j]
+
+    def _decimal_mark(self, j: int) -> str:
+        """The mark that the column shows, or else the rest of the file; never a guess."""
+        if self.request.options.decimal:
+            return self.request.options.decimal
+        reading = self._reading(j)
+        points, commas = reading.count("."), reading.count(",")
+        unsure = [n is not None and len(set(n.values.values())) > 1 for n in reading.numerals]
+        if (points or commas) and not (points and commas and any(unsure)):
+            return "." if points >= commas else ","
+        if not any(unsure):
+            return "."
+        if len(marks := self._marks_in_file()) == 1:
+            return next(iter(marks))
+        word = reading.words[unsure.index(True)]
+        if not marks and self.sheet.point_is_usual and "," not in "".join(reading.words):
+            return "."
+        numeral = reading.numerals[unsure.index(True)]
+        assert numeral is not None
+        choices = " or ".join(
+            f"{label(value)} ({self.request.spell('decimal', _MARK_NAMES[mark])})"
+            for mark, value in numeral.values.items()
+        )
+        where = self.sheet.place(np.flatnonzero(reading.rows(unsure))[:1])
+        raise ValueError(f"{word!r} in column {self.sheet.names[j]!r}, {where}, could be {choices}")
+
+    def _marks_in_file(self) -> set[str]:
+        if self._file_marks is None:
+            self._file_marks = set()
+            for j in range(len(self.sheet.columns)):
+                words = self.sheet.columns[j].words
+                if self._plain[j] is None and self.looks_numeric(j):
+                    self._file_marks |= {mark for mark in ".," if self._reading(j).count(mark)}
+                elif words is not None and self._plain[j] is not None:
+                    dotted = pc.any(pc.match_substring(words, ".")).as_py()
+                    self._file_marks |= {"."} if dotted else set()
+        return self._file_marks
+
+    def _check_units(self, j: int) -> None:
+        reading, name = self._reading(j), self.sheet.names[j]
+        first: dict[str, int] = {}
+        for code, numeral in enumerate(reading.numerals):
+            if numeral and any(numeral.values.values()):
+                first.setdefault(numeral.unit, code)
+        if len(first.keys() - {""}) > 1 or {"%", ""} <= first.keys():
+            rows = np.array([np.argmax(reading.codes == code) for code in first.values()])
+            raise ValueError(
+                f"column {name!r} mixes units ({listed(reading.words[c] for c in first.values())} "
+                f"on {self.sheet.place(rows)}); write them one way, or leave it out with "
+                + self.request.spell("drop", name)
+            )
+        if "%" in first:
+            self.request.notes.append(f"column {name!r} holds percentages: 5% is read as 0.05")
+
+
+def _truth(word: str) -> Numeral | None:
+    value = _TRUTH.get(word.casefold())
+    return None if value is None else Numeral(dict.fromkeys(".,", value))
+
+
+def looks_like_dates(text: np.ndarray) -> bool:
+    """Whether most of the first cells are dates or times of day."""
+    pattern = r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}|\d\d?:\d\d|\w{3,9} \d\d?, \d{4}"
+    sample = text[text != ""][:50]
+    return sum(bool(re.match(pattern, cell)) for cell in sample) > len(sample) / 2

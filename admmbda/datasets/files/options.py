@@ -1,0 +1,99 @@
+"""What a user can say about a file, and how messages spell it back to them."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+LISTS = ("drop", "categorical", "keep", "na_values")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a table. An option left at None is worked out from the file.
+
+    missing: "error", "fill" (from the training rows) or "drop" (the rows).
+    drop: columns to leave out.
+    categorical: columns to one-hot encode, whatever they hold.
+    keep: columns to use although they look like identifiers or codes.
+    na_values: further words or numbers that mean a missing value.
+    degree: the degree of the polynomial expansion of the numeric columns.
+    sheet, encoding, delimiter, decimal: the workbook's sheet, and the text's conventions.
+    header: the line of the column names, counted from 1; 0 if there is none.
+    footer: how many rows at the end are not data.
+    """
+
+    missing: str = "error"
+    drop: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    na_values: tuple[str, ...] = ()
+    degree: int = 1
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    footer: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in LISTS:
+            given = getattr(self, name)
+            given = [given] if isinstance(given, str) else given
+            object.__setattr__(self, name, tuple(str(item) for item in given))
+        marks = {"comma": ",", "point": ".", "semicolon": ";", "space": " ", "tab": "\t"}
+        marks["\\t"] = "\t"
+        for name in ("delimiter", "decimal"):
+            object.__setattr__(self, name, marks.get(getattr(self, name), getattr(self, name)))
+        if self.missing not in ("error", "fill", "drop"):
+            raise ValueError(f"missing must be error, fill or drop, not {self.missing!r}")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be point or comma, not {self.decimal!r}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise ValueError(
+                "delimiter must be comma, semicolon, tab, space or one character, "
+                f"not {self.delimiter!r}"
+            )
+        if not 1 <= self.degree <= 20:
+            raise ValueError(f"degree must be from 1 to 20, not {self.degree}")
+        for name in ("header", "footer"):
+            if (getattr(self, name) or 0) < 0:
+                raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except LookupError:
+                raise ValueError(
+                    f"encoding must be a name such as utf-8 or cp1252, not {self.encoding!r}"
+                ) from None
+
+
+@dataclass
+class Request:
+    """One reading of a file: the options, the columns sought, and what to tell the user after.
+
+    `prefix` is "--" for a command line, or that of a sweep's keys, such as "problem.".
+    """
+
+    options: ReadOptions
+    wanted: Sequence[str] = ()
+    prefix: str = "--"
+    notes: list[str] = field(default_factory=list)
+
+    def spell(self, option: str, *values: object) -> str:
+        """The option with these values, as the caller would type it into a shell."""
+        words = [str(value) for value in values]
+        if self.prefix == "--":
+            flag = "--" + option.replace("_", "-")
+            return " ".join(f"{flag}{'=' if w[:1] == '-' else ' '}{shlex.quote(w)}" for w in words)
+        if option in LISTS:  # An override replaces the list, so it repeats what is there.
+            words = [*getattr(self.options, option), *words]
+        value = ",".join(
+            w if re.fullmatch(r"[A-Za-z_]\w*|0|[1-9]\d*", w, re.ASCII) else _quoted(w)
+            for w in words
+        )
+        return shlex.quote(f"{self.prefix}{option}={f'[{value}]' if option in LISTS else value}")
+
+
+def _quoted(word: str) -> str:
+    return '"' + word.replace('"', '\\"') + '"'
