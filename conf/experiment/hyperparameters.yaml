@@ -1,0 +1,31 @@
+# @package _global_
+defaults:
+  - override /problem: grouped
+  - override /model: elastic_net
+
+repeats: 5
+
+problem:
+  n_features: 1000
+  n_groups: 100
+
+methods:
+  random: {trials: 50}
+  tpe: {trials: 50}
+  optuna: {trials: 50}
+
+experiment:
+  title: From 2 to 1,000 hyperparameters
+  description: >-
+    The same data under penalties with more and more λ: the elastic net, the sparse group lasso on
+    ever smaller blocks of columns, and one λ a feature. There are 100 training and 100 validation
+    rows, and 1,000 features in 100 groups of which 3 are in the model. The searches have 50 trials.
+  methods: [admm_bda, grid, random, tpe, optuna]
+  versus: n_hyperparameters
+  cases:
+    - [penalty=elastic_net]
+    - [penalty=sparse_group, penalty.n_groups=10]
+    - [penalty=sparse_group, penalty.n_groups=25]
+    - [penalty=sparse_group, penalty.n_groups=100]
+    - [penalty=sparse_group, penalty.n_groups=200]
+    - [penalty=weighted_l1]

@@ -1,0 +1,163 @@
+"""What the figures share: their size and type, log axes, the legend, and saving.
+
+A figure is as wide as a journal's column, which a phone also shows at about full size. Margins are
+fixed and tick labels are plain text, because automatic layout and TeX-style labels take longer
+than all the rest of a report.
+"""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from runners.report.escaping import plain
+from runners.report.palette import style
+
+GREY = "#555555"
+WIDTH = 4.0  # inches, as are the margins
+_LEFT, _RIGHT, _BELOW, _LINE = 0.72, 0.12, 0.48, 0.18
+_LEGEND_COLUMNS = 2
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_THEME = {
+    "font.size": 9,
+    "text.parse_math": False,  # A $ in a file's name is a $.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+}
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Draw and save inside this, so that no user's matplotlibrc changes a figure."""
+    with matplotlib.style.context(["default", _THEME]), warnings.catch_warnings():
+        # The page gives each title in full, in the reader's own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def sheet(
+    title: str,
+    xlabel: str,
+    ylabel: str,
+    *,
+    legend_entries: int = 0,
+    panels: Sequence[str] = (),
+) -> tuple[Figure, list[Axes]]:
+    """A figure with room for its legend, and one pair of axes or a small one for each panel."""
+    columns = 2 if len(panels) > 1 else 1
+    rows = max(1, math.ceil(len(panels) / columns))
+    lines = textwrap.wrap(plain(title), 50, max_lines=3, placeholder=" …")
+    heading = 0.24 if panels else 0.0
+    step = (1.1 if columns > 1 else 2.35) + heading
+    below = _BELOW + _LINE * math.ceil(legend_entries / _LEGEND_COLUMNS) + 0.04
+    height = below + rows * step + _LINE * len(lines) + 0.16
+    figure = Figure(figsize=(WIDTH, height))
+
+    def write(x: float, y: float, text: str, **options: Any) -> None:
+        figure.text(x / WIDTH, y / height, text, **options)
+
+    span, gap = WIDTH - _LEFT - _RIGHT, 0.16
+    write(0.06, height - 0.07, "\n".join(lines), va="top")
+    write(_LEFT + span / 2, below - 0.4, xlabel, ha="center")
+    write(0.06, below + (rows * step - heading) / 2, ylabel, va="center", rotation=90)
+    width = (span - gap * (columns - 1)) / columns
+    all_axes = []
+    for index, panel in enumerate(panels or [""]):
+        row, column = divmod(index, columns)
+        left, bottom = _LEFT + column * (width + gap), below + (rows - 1 - row) * step
+        box = (left / WIDTH, bottom / height, width / WIDTH, (step - heading) / height)
+        axes = figure.add_axes(box)
+        axes.tick_params(labelleft=column == 0, labelbottom=index + columns >= len(panels))
+        # Placed here, which spares Matplotlib measuring every tick label to place them itself.
+        axes.set_title("", y=1)
+        axes.xaxis.set_label_coords(0, 0)
+        axes.yaxis.set_label_coords(0, 0)
+        write(left + 0.03, bottom + step - heading + 0.03, plain(panel), fontsize=8)
+        all_axes.append(axes)
+    return figure, all_axes
+
+
+def legend(figure: Figure, entries: dict[str, Artist]) -> None:
+    """Under the axes, where it hides no data."""
+    figure.legend(
+        list(entries.values()),
+        list(map(plain, entries)),
+        loc="lower center",
+        ncols=_LEGEND_COLUMNS,
+        fontsize=8.5,
+        handlelength=3.6,
+        labelspacing=0.4,
+        columnspacing=1.2,
+        borderaxespad=0.1,
+    )
+
+
+def pen(method: str, size: float = 6) -> dict[str, Any]:
+    """The method's style as arguments of `plot`, with markers of about `size` points."""
+    look = style(method)
+    return {
+        "color": look.colour,
+        "linestyle": (0, look.dashes) if look.dashes else "-",
+        "linewidth": 1.4,
+        "marker": look.marker,
+        "markersize": size * {"*": 1.6, "P": 1.2, "X": 1.2, "D": 0.9}.get(look.marker, 1),
+        "markeredgecolor": "white",
+        "markeredgewidth": size / 15,
+    }
+
+
+def log_axis(axes: Axes, which: str, values: Any, ticks: int = 6) -> None:
+    """Make axis "x" or "y" logarithmic around the positive `values`, with at most `ticks` ticks."""
+    shown = np.asarray(values, dtype=float)
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    low, high = np.log10([shown.min(), shown.max()]) if shown.size else (0.0, 0.0)
+    pad = max(0.06 * (high - low), 0.05)
+    low, high = low - pad, high + pad
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (10**low, 10**high)})
+    axis: Axis = getattr(axes, f"{which}axis")
+    marks = _log_ticks(low, high, ticks)
+    readable = all(1e-3 <= mark <= 1e4 for mark in marks)
+    axis.set_major_locator(FixedLocator(marks))
+    axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:g}" if readable else _power(at)))
+    axis.set_minor_locator(NullLocator())
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """As `stem`.png and `stem`.pdf."""
+    figure.savefig(stem.with_suffix(".png"))
+    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    """Round numbers between 10^low and 10^high: the roundest of which there are enough."""
+    decades = range(math.floor(low), math.ceil(high) + 1)
+    for digits in ([1], [1, 3], [1, 2, 5], [1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9]):
+        marks = [digit * 10.0**decade for decade in decades for digit in digits]
+        marks = [mark for mark in marks if low <= math.log10(mark) <= high]
+        if len(marks) >= min(3, most - 1):
+            break
+    return marks[:: math.ceil(len(marks) / most) or 1]
+
+
+def _power(value: float) -> str:
+    digits, exponent = f"{value:.1e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
+    return power if digits == "1.0" else f"{float(digits):g}·{power}"

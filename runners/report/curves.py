@@ -1,0 +1,55 @@
+"""The numbers behind the figures: test error against time, and its spread over seeds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from admmbda.arrays import Floats
+from runners.records import History, Trial
+
+
+@dataclass(frozen=True)
+class Progress:
+    """From `time_s[i]` on, one trial's best model had test error `test_err[i]`."""
+
+    time_s: Floats
+    test_err: Floats
+
+
+def progress(trial: Trial, history: History) -> Progress:
+    """Follow the model that has validated best so far, and end on the one that was returned.
+
+    Test error never picks the model, so the curve can rise.
+    """
+    val_err = np.where(np.isnan(history.val_err), np.inf, history.val_err)
+    best_before = np.minimum.accumulate(np.concatenate([[np.inf], val_err]))[:-1]
+    end, result = np.array([trial.time_s, trial.test_err], dtype=float)
+    kept = (val_err < best_before) & (history.time_s <= end)
+    return Progress(np.append(history.time_s[kept], end), np.append(history.test_err[kept], result))
+
+
+def over_seeds(curves: Sequence[Progress], points: int = 200) -> tuple[Floats, Floats]:
+    """Times from the first model to the last trial's end, and the three quartiles at each.
+
+    A trial with no model yet counts as infinitely bad, and one that has ended keeps its result, so
+    every time has all the seeds and the quick or lucky ones never speak for the rest.
+    """
+    first = max(min(curve.time_s[0] for curve in curves), 1e-9)
+    times = np.geomspace(first, max(first, *(curve.time_s[-1] for curve in curves)), points)
+    errors = [
+        np.append(np.inf, curve.test_err)[np.searchsorted(curve.time_s, times, side="right")]
+        for curve in curves
+    ]
+    return times, quartiles(np.array(errors))
+
+
+def quartiles(values: Floats) -> Floats:
+    """The three quartiles along the first axis, NaN where one rests on an infinite value."""
+    ordered = np.sort(values, axis=0)
+    position = np.array([0.25, 0.5, 0.75]) * (len(ordered) - 1)
+    below, above = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
+    # np.quantile gives NaN beside an infinite value even where that has no weight.
+    with np.errstate(invalid="ignore"):
+        found = below + ((above - below).T * (position % 1)).T
+    return np.where(np.isfinite(found), found, np.nan)

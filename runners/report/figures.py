@@ -1,0 +1,252 @@
+"""The figures of one case, and those that run across the cases of an experiment."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from admmbda.arrays import Floats, Indices
+from runners.records import Detail, Trial
+from runners.report import canvas
+from runners.report.cases import Case, Entry
+from runners.report.curves import over_seeds, progress, quartiles
+from runners.report.palette import ADAPTIVE, place, style
+from runners.report.tables import MEASURES, YARDSTICKS
+
+KINDS = ("coefficients", "progress", "paths", "versus-time", "versus-error")
+# What bounds the time and the clutter, however large the sweep.
+MOST_SEEDS, MOST_ROWS, MOST_LAMBDAS, MOST_COEFFICIENTS = 20, 12, 60, 1000
+_AXIS_NAMES = {"n_hyperparameters": "Number of hyperparameters"}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`kind` is one of KINDS, and `subject` names what was run."""
+
+    kind: str
+    subject: str
+    caption: str
+    figure: Figure
+
+
+def of_case(case: Case) -> Iterator[Plot]:
+    """Those of the three figures for which the case has data."""
+    entries = [entry for entry in case.entries if entry.finished][:MOST_ROWS]
+    if case.reference and (first := next(case.reference.details(1), None)):
+        yield _coefficients(case, case.reference, *first)
+    if plot := _progress(case, entries):
+        yield plot
+    if plot := _paths(case, entries):
+        yield plot
+
+
+def across(cases: Sequence[Case]) -> Iterator[Plot]:
+    """Time and test error against the experiment's `versus`, a field of a trial or a config key."""
+    series = defaultdict(list)
+    for case in cases:
+        key, trial = case.experiment.versus, case.sample
+        value = case.config.get(key, getattr(trial, key, None))
+        if isinstance(value, int | float) and value > 0:
+            series[key, f"{trial.problem}, {trial.noise}, {trial.loss}"].append((value, case))
+    for (key, subject), points in series.items():
+        if len({value for value, _ in points}) > 1:
+            points.sort(key=lambda point: point[0])
+            yield _versus("versus-time", "time_s", key, subject, points)
+            yield _versus("versus-error", "test_err", key, subject, points)
+
+
+def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plot:
+    truth = detail.coef_true
+    figure, (axes,) = canvas.sheet(case.label, "Feature", "Coefficient", legend_entries=2)
+    axes.axhline(0, color=canvas.GREY, linewidth=0.6)
+    axes.grid(False, axis="x")
+    pad = 0.03 * len(detail.coef) + 0.5
+    axes.set_xlim(-pad, len(detail.coef) - 1 + pad)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+    legend: dict[str, Artist] = {}
+    if truth is not None:
+        at = _largest(truth)
+        label = f"true ({np.count_nonzero(truth)})"
+        (legend[label],) = axes.plot(at, truth[at], "o", ms=8, mfc="none", color=canvas.GREY)
+    at = _largest(detail.coef)
+    axes.vlines(at, 0, detail.coef[at], color=style(entry.method).colour, linewidth=0.8)
+    dots = canvas.pen(entry.method, 4.5) | {"linestyle": "none"}
+    label = f"{entry.label} ({np.count_nonzero(detail.coef)})"
+    (legend[label],) = axes.plot(at, detail.coef[at], **dots)
+    canvas.legend(figure, legend)
+    against = ", against the true ones" if truth is not None else ""
+    caption = (
+        f"The coefficients that {entry.label} found on seed {trial.seed}{against}. "
+        "The legend counts the non-zeros."
+    )
+    if any(np.count_nonzero(c) > MOST_COEFFICIENTS for c in (detail.coef, truth) if c is not None):
+        caption += f" The {MOST_COEFFICIENTS} largest are drawn."
+    return Plot("coefficients", case.label, caption, figure)
+
+
+def _largest(coef: Floats) -> Indices:
+    support = np.flatnonzero(coef)
+    return support[np.argsort(-np.abs(coef[support]))[:MOST_COEFFICIENTS]]
+
+
+def _progress(case: Case, entries: list[Entry]) -> Plot | None:
+    found = [(e, [progress(t, d.history) for t, d in e.details(MOST_SEEDS)]) for e in entries]
+    found = [(entry, curves) for entry, curves in found if curves]
+    if not found:
+        return None
+    figure, (axes,) = canvas.sheet(
+        case.label, "Time (s)", "Test error", legend_entries=len(found) + 1
+    )
+    legend: dict[str, Artist] = {}
+    all_times, all_errors = [], []
+    for entry, curves in found:
+        times, (low, median, high) = over_seeds(curves)
+        pen = canvas.pen(entry.method)
+        axes.fill_between(times, low, high, step="post", color=pen["color"], alpha=0.14, lw=0)
+        axes.plot(times, median, drawstyle="steps-post", **pen | {"marker": "none"})
+        end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
+        (legend[entry.label],) = axes.plot(*end, zorder=3, **pen)
+        all_times.append(times[np.isfinite(median)])
+        all_errors += [low, median, high]
+    name, values = _yardstick(case)
+    if values:
+        level = float(np.median(values))
+        legend[name] = axes.axhline(level, color=canvas.GREY, linewidth=0.7, zorder=1.5)
+        all_errors.append(np.array([level]))
+    canvas.log_axis(axes, "x", np.concatenate(all_times))
+    canvas.log_axis(axes, "y", np.concatenate(all_errors))
+    canvas.legend(figure, legend)
+    seeds = max(len(curves) for _, curves in found)
+    first = "the first " * any(len(entry.finished) > MOST_SEEDS for entry in entries)
+    caption = (
+        "Test error of the model that has validated best so far, computed outside the timer: "
+        f"median and quartiles over {first}{seeds} seed{'s' * (seeds > 1)}. "
+        "Each marker is at a method's median time and median final error."
+    )
+    return Plot("progress", case.label, caption + _omitted(case), figure)
+
+
+def _paths(case: Case, entries: list[Entry]) -> Plot | None:
+    """The adaptive method is left out: its second stage has other λ, on another scale."""
+    ranked = [entry for entry in entries if entry.method != ADAPTIVE]
+    seeds = Counter(trial.seed for entry in ranked for trial in entry.finished)
+    # The first of the seeds that most methods finished.
+    seed = min(seeds, key=lambda seed: (-seeds[seed], seed), default=0)
+    found = [(entry, detail) for entry in ranked if (detail := entry.detail(seed))]
+    found = [(entry, detail) for entry, detail in found if len(detail.history.lam)]
+    if not found:
+        return None
+    lams = [detail.history.lam for _, detail in found]
+    count = lams[0].shape[1]
+    panels = [f"{entry.label} ({len(lam)})" for (entry, _), lam in zip(found, lams, strict=True)]
+    if count == 2:
+        figure, all_axes = canvas.sheet(case.label, "λ₁", "λ₂", panels=panels)
+        box = [bound for _, detail in found for bound in (detail.lam_low, detail.lam_high)]
+        extent = np.vstack([*lams, *box])
+        for axes, (entry, detail) in zip(all_axes, found, strict=True):
+            _in_the_plane(axes, entry.method, detail, extent)
+        caption = (
+            f"Each method's path through the (λ₁, λ₂) plane on seed {seed}, from pale to dark. "
+            "The square is the first λ it tried and the ring the one it kept"
+        )
+    else:
+        figure, all_axes = canvas.sheet(case.label, "Step", "λ", panels=panels)
+        extent = np.concatenate([[lam.max(), lam[lam > 0].min(initial=np.inf)] for lam in lams])
+        for axes, (entry, detail) in zip(all_axes, found, strict=True):
+            _by_step(axes, entry.method, detail, max(map(len, lams)))
+            canvas.log_axis(axes, "y", extent, 4)
+        which = f"{MOST_LAMBDAS} of the" if count > MOST_LAMBDAS else "Each of the"
+        caption = (
+            f"{f'{which} {count} λ' if count > 1 else 'λ'} at every step of each method on seed "
+            f"{seed}. The vertical line is the step it kept"
+        )
+    caption += "; in brackets, its number of steps."
+    if len(ranked) < len(entries):
+        caption += f" {ADAPTIVE} is left out: the λ of its second stage are on another scale."
+    return Plot("paths", case.label, caption + _omitted(case), figure)
+
+
+def _in_the_plane(axes: Axes, method: str, detail: Detail, extent: Floats) -> None:
+    canvas.log_axis(axes, "x", extent[:, 0], 3)
+    canvas.log_axis(axes, "y", extent[:, 1], 3)
+    # A λ of zero has no place on a log axis, and is drawn on its edge.
+    lam = np.maximum(detail.history.lam, [axes.get_xlim()[0], axes.get_ylim()[0]])
+    look = style(method)
+    shades = np.tile(to_rgba(look.colour), (len(lam), 1))
+    shades[:, 3] = np.linspace(0.4, 1, len(lam))
+    # A search jumps all over Λ, and its lines would hide its points.
+    faint = min(1.0, 15 / len(lam))
+    axes.plot(*lam.T, color=look.colour, linewidth=0.7, alpha=0.7 * faint)
+    axes.scatter(lam[:, 0], lam[:, 1], s=10, c=shades, marker=look.marker, linewidths=0, zorder=2.5)
+    outline: dict[str, Any] = {"mfc": "none", "mew": 0.9, "zorder": 3, "clip_on": False}
+    axes.plot(*lam[0], marker="s", markersize=6, color=canvas.GREY, **outline)
+    axes.plot(*lam[detail.history.chosen], marker="o", markersize=9, color="black", **outline)
+
+
+def _by_step(axes: Axes, method: str, detail: Detail, longest: int) -> None:
+    lam = detail.history.lam
+    columns = np.unique(np.linspace(0, lam.shape[1] - 1, MOST_LAMBDAS).astype(int))
+    steps = np.arange(1, len(lam) + 1)
+    lines = [np.column_stack([steps, lam[:, column]]) for column in columns]
+    alpha = max(0.15, len(columns) ** -0.5)
+    axes.add_collection(LineCollection(lines, color=style(method).colour, lw=0.9, alpha=alpha))
+    kept = detail.history.chosen
+    axes.axvline(kept + 1, color="black", linewidth=0.7)
+    dots = canvas.pen(method, 3.5) | {"linestyle": "none", "markeredgewidth": 0}
+    axes.plot(np.full(len(columns), kept + 1), lam[kept, columns], **dots)
+    axes.set_xlim(0, longest * 1.04 + 1)
+    axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _versus(
+    kind: str, measure: str, key: str, subject: str, points: list[tuple[float, Case]]
+) -> Plot:
+    lines: dict[tuple[str, str], list[list[float]]] = defaultdict(list)
+    for value, case in points:
+        for entry in case.entries:
+            if sample := list(entry.values(measure).values()):
+                lines[entry.method, entry.label].append([value, *quartiles(np.array(sample))])
+    names = sorted(lines, key=lambda name: place(name[0]))[:MOST_ROWS]
+    floors = [(value, case.yardstick("floor_err")) for value, case in points]
+    floor = [(at, np.median(errors)) for at, errors in floors if errors and measure == "test_err"]
+    xlabel = _AXIS_NAMES.get(key, key)
+    figure, (axes,) = canvas.sheet(
+        subject, xlabel, MEASURES[measure], legend_entries=len(names) + bool(floor)
+    )
+    legend: dict[str, Artist] = {}
+    heights = [height for _, height in floor]
+    for method, label in names:
+        at, low, median, high = np.array(lines[method, label]).T
+        axes.fill_between(at, low, high, color=style(method).colour, alpha=0.12, lw=0)
+        (legend[label],) = axes.plot(at, median, **canvas.pen(method))
+        heights += [*low, *high]
+    if floor:
+        line = Line2D(*zip(*floor, strict=True), color=canvas.GREY, linewidth=0.7)
+        legend[YARDSTICKS["floor_err"]] = axes.add_line(line)
+    canvas.log_axis(axes, "x", [value for value, _ in points])
+    canvas.log_axis(axes, "y", heights)
+    canvas.legend(figure, legend)
+    caption = f"{MEASURES[measure]} against {xlabel.lower()}: median and quartiles over seeds."
+    return Plot(kind, subject, caption, figure)
+
+
+def _yardstick(case: Case) -> tuple[str, list[float]]:
+    """The noise floor, or else the error of predicting the mean."""
+    known = ((label, case.yardstick(figure)) for figure, label in YARDSTICKS.items())
+    return next((found for found in known if found[1]), ("", []))
+
+
+def _omitted(case: Case) -> str:
+    rows = sum(bool(entry.finished) for entry in case.entries)
+    return f" The first {MOST_ROWS} of {rows} rows are drawn." * (rows > MOST_ROWS)

@@ -1,0 +1,228 @@
+"""What the tables say: results, paired comparisons, and supports and outcomes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from runners.records import FAILED, NOT_CONVERGED
+from runners.report.cases import Case, Entry
+from runners.report.formats import Block, Cell, Row, Table
+from runners.report.palette import ADAPTIVE, REFERENCE
+from runners.report.statistics import (
+    LEVEL,
+    MIN_PAIRS,
+    Ratio,
+    clear_best,
+    paired_ratio,
+    summarise,
+)
+
+MEASURES = {"time_s": "Time (s)", "val_err": "Validation error", "test_err": "Test error"}
+YARDSTICKS = {"floor_err": "noise floor", "mean_err": "predict the mean"}
+PAPER = "the paper's"
+_MISSING = "–"
+_MOST_SENTENCES = 3  # of each kind, for each method
+
+
+def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
+    """Mean ± standard deviation. Unless `brief`, also medians and what the yardsticks mean."""
+
+    def cells(texts: Iterable[tuple[str, str]], best: Iterable[bool] = (False,) * 3) -> list[Cell]:
+        pairs = [(Cell(t[0], mark), Cell(t[1])) for t, mark in zip(texts, best, strict=True)]
+        return [cell for pair in pairs for cell in pair[: 1 if brief else 2]]
+
+    def rows(case: Case) -> list[Row]:
+        winners = [_best(case, figure) for figure in MEASURES]
+        printed = _printed(case)
+        found = []
+        for entry in case.entries:
+            texts = [_summary(figure, entry.values(figure).values()) for figure in MEASURES]
+            found.append(
+                Row(entry.label, cells(texts, (w is entry for w in winners)), entry.method)
+            )
+            if figures := printed.pop(entry.method, None):
+                found.append(Row(PAPER, cells((_as_printed(f, figures), "") for f in MEASURES)))
+        for figure, label in YARDSTICKS.items():
+            if values := case.yardstick(figure):
+                found.append(Row(label, cells([("", ""), ("", ""), _summary(figure, values)])))
+        return found
+
+    columns = [name for title in MEASURES.values() for name in [title, "median"][: 2 - brief]]
+    table = _table(f"Mean ± standard deviation over {_seeds(cases)}", columns, cases, rows)
+    shown = [row for block in table.blocks for row in block.rows]
+    labels = {row.label for row in shown}
+    if any(cell.best for row in shown for cell in row.cells):
+        table.notes.append(
+            f"{'*' if brief else 'Bold'} marks the best: the lowest mean, no failed trial, and a "
+            "paired interval that excludes a tie with each other method."
+        )
+    elif any(len(case.contenders) > 1 for case in cases):
+        table.notes.append(
+            "No method is marked best: that takes a paired interval, of at least "
+            f"{MIN_PAIRS} seeds, that excludes a tie with each other method."
+        )
+    if any(row.method == ADAPTIVE for row in shown):
+        table.notes.append(f"{ADAPTIVE} fits a different model, so it is not ranked.")
+    if PAPER in labels:
+        table.notes.append(
+            "The paper's figures are as it prints them, for its own data, code and machine."
+        )
+    if not brief:
+        floor = " The noise floor is the test error of the true coefficients."
+        known = YARDSTICKS["floor_err"] in labels
+        table.notes.append("Errors are half the mean squared error." + floor * known)
+    table.notes.extend(_remarks(cases))
+    return table
+
+
+def comparisons(cases: Sequence[Case]) -> Table | None:
+    """Each method over the reference, seed by seed. None when no case has two methods."""
+    compared = [case for case in cases if sum(bool(e.finished) for e in case.entries) > 1]
+    names = {case.reference.label for case in compared if case.reference}
+    if not names:
+        return None
+    pair_counts = set()
+
+    def rows(case: Case) -> list[Row]:
+        base = case.reference
+        assert base is not None
+        found = []
+        for entry in case.entries:
+            if entry is not base:
+                ratios = [paired_ratio(entry.values(f), base.values(f)) for f in MEASURES]
+                pairs = min(ratio.pairs if ratio else 0 for ratio in ratios)
+                pair_counts.add(pairs)
+                label = entry.label if len(names) == 1 else f"{entry.label} ÷ {base.label}"
+                cells = [*(Cell(_ratio(ratio)) for ratio in ratios), Cell(str(pairs))]
+                found.append(Row(label, cells, entry.method))
+        return found
+
+    name = next(iter(names)) if len(names) == 1 else f"{REFERENCE} or the first method"
+    columns = ["Time", "Validation error", "Test error", "Seeds"]
+    table = _table(f"Each method ÷ {name}, paired by seed", columns, compared, rows)
+    table.notes.append(
+        f"The median of the seeds' ratios, with the sign test's {LEVEL:.0%} interval in brackets. "
+        "Above 1, the method is slower or its error larger. Only seeds that both finished count."
+    )
+    if MIN_PAIRS in pair_counts:
+        level = 1 - 2 * 0.5**MIN_PAIRS
+        table.notes.append(f"With {MIN_PAIRS} seeds the interval is their range, at {level:.0%}.")
+    if min(pair_counts) < MIN_PAIRS:
+        table.notes.append(f"Fewer than {MIN_PAIRS} seeds give no interval: raise repeats.")
+    return table
+
+
+def outcomes(cases: Sequence[Case]) -> Table:
+    """The size of the supports, their recovery where the truth is known, and how trials ended."""
+    support = {"nnz": "Non-zeros"}
+    known = any(case.yardstick("floor_err") for case in cases)
+    if known:
+        support |= {"precision": "Precision", "recall": "Recall"}
+
+    def row(entry: Entry) -> Row:
+        texts = [_summary(figure, entry.values(figure).values())[0] for figure in support]
+        statuses = Counter(trial.status for trial in entry.trials)
+        on_edge = sum(bool(trial.edges) for trial in entry.trials)
+        counts = [len(entry.runs), statuses[FAILED], statuses[NOT_CONVERGED], on_edge]
+        return Row(entry.label, [Cell(str(text)) for text in [*texts, *counts]], entry.method)
+
+    columns = [*support.values(), "Trials", "Failed", "Unconverged", "On an edge"]
+    table = _table("Supports and outcomes", columns, cases, lambda c: list(map(row, c.entries)))
+    if known:
+        table.notes.append(
+            "Precision is the share of the selected features that are true ones; recall is the "
+            "share of the true ones that are selected."
+        )
+    table.notes.append("On an edge: the chosen λ touches a bound of Λ that could be widened.")
+    return table
+
+
+def _table(
+    title: str, columns: list[str], cases: Sequence[Case], rows: Callable[[Case], list[Row]]
+) -> Table:
+    if len(cases) == 1:
+        return Table(f"{title}: {cases[0].label}", columns, [Block("", rows(cases[0]))], [])
+    return Table(title, columns, [Block(case.label, rows(case)) for case in cases], [])
+
+
+def _best(case: Case, figure: str) -> Entry | None:
+    """A method that failed on some seeds may have been spared the hard ones, so it cannot win."""
+    entries = {entry.label: entry for entry in case.contenders}
+    label = clear_best({label: entry.values(figure) for label, entry in entries.items()})
+    if label is None or len(entries[label].values(figure)) < len(entries[label].runs):
+        return None
+    return entries[label]
+
+
+def _printed(case: Case) -> dict[str, dict[str, list[float]]]:
+    """The paper's figures for this case, by method."""
+    trial = case.sample
+    for block in case.experiment.paper:
+        if all(getattr(trial, key, None) == value for key, value in block["case"].items()):
+            return dict(block["methods"])
+    return {}
+
+
+def _remarks(cases: Sequence[Case]) -> list[str]:
+    """For each method: what it told the user, and the trials that failed or did not converge."""
+    by_label: dict[str, list[Entry]] = {}
+    for entry in (entry for case in cases for entry in case.entries):
+        by_label.setdefault(entry.label, []).append(entry)
+    remarks = []
+    for label, entries in by_label.items():
+        trials = [trial for entry in entries for trial in entry.trials]
+        notes = Counter(note for trial in trials for note in set(trial.notes))
+        causes = Counter(trial.error for trial in trials if trial.status == FAILED)
+        of = f"of {len(trials)} trials"
+        for note, count in sorted(notes.items(), key=lambda n: (-n[1], n[0]))[:_MOST_SENTENCES]:
+            remarks.append(f"{label}{f' ({count} {of})' * (count < len(trials))}: {note}")
+        if loose := sum(trial.status == NOT_CONVERGED for trial in trials):
+            remarks.append(f"{label}: {loose} {of} did not converge, and are included.")
+        if causes:
+            common = "; ".join(cause for cause, _ in causes.most_common(_MOST_SENTENCES))
+            remarks.append(f"{label}: {causes.total()} {of} failed, and are left out. {common}")
+    return remarks
+
+
+def _seeds(cases: Sequence[Case]) -> str:
+    counts = sorted({len(entry.runs) for case in cases for entry in case.entries}) or [0]
+    span = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+    return f"{span} seed" + "s" * (span != "1")
+
+
+def _summary(figure: str, values: Iterable[float]) -> tuple[str, str]:
+    """The texts of mean ± standard deviation, and of the median."""
+    summary = summarise(values)
+    if summary is None:
+        return _MISSING, _MISSING
+    forms = {
+        "time_s": _three_digits(summary.mean),
+        "nnz": ".1f",
+        "precision": ".2f",
+        "recall": ".2f",
+    }
+    form = forms.get(figure, ".2e")
+    spread = "" if summary.sd is None else f" ± {summary.sd:{form}}"
+    return f"{summary.mean:{form}}{spread}", f"{summary.median:{form}}"
+
+
+def _as_printed(figure: str, figures: dict[str, list[float]]) -> str:
+    form = ".2f" if figure == "time_s" else ".2e"
+    return " ± ".join(f"{number:{form}}" for number in figures.get(figure, []))
+
+
+def _ratio(ratio: Ratio | None) -> str:
+    def show(value: float) -> str:
+        if not 1e-3 <= value < 1e5:
+            return f"{value:.2g}".replace("inf", "∞").replace("nan", _MISSING)
+        return f"{value:.2f}" if 0.1 <= value < 9.995 else f"{value:{_three_digits(value)}}"
+
+    if ratio is None:
+        return _MISSING
+    interval = f" ({' to '.join(map(show, ratio.interval))})" if ratio.interval else ""
+    return show(ratio.median) + interval
+
+
+def _three_digits(value: float) -> str:
+    """The fixed-point format that gives `value` three significant digits, to five decimals."""
+    exponent = int(f"{value:.2e}".partition("e")[2])
+    return f".{min(5, max(0, 2 - exponent))}f"
