@@ -1,6 +1,5 @@
 """Turns columns of cells into numbers or text, and says what stands in the way."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -184,10 +183,3 @@ class Cells:
 def _truth(word: str) -> Numeral | None:
     value = _TRUTH.get(word.casefold())
     return None if value is None else Numeral(dict.fromkeys(".,", value))
-
-
-def looks_like_dates(text: np.ndarray) -> bool:
-    """Whether most of the first cells are dates or times of day."""
-    pattern = r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}|\d\d?:\d\d|\w{3,9} \d\d?, \d{4}"
-    sample = text[text != ""][:50]
-    return sum(bool(re.match(pattern, cell)) for cell in sample) > len(sample) / 2

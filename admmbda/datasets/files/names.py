@@ -16,7 +16,7 @@ def tidy(text: str) -> str:
 
 def fold(name: str) -> str:
     """What is left of a name when letter case and the way its words are joined do not count."""
-    return "_".join(tidy(name).casefold().replace("_", " ").split())
+    return "_".join(unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").split())
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:
@@ -24,6 +24,11 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     shown = list(items)
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(repr(_short(item)) for item in shown[:most]) + rest
+
+
+def counted_off(noun: str, items: Sequence[object]) -> str:
+    """Such as "line 4" or "columns 'a', 'b'"."""
+    return f"{noun}{'s' * (len(items) > 1)} {listed(items)}"
 
 
 def _short(item: object) -> object:

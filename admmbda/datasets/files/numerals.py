@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 _CURRENCY = "$€£¥₹"
-_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = _FULL_WIDTH | {ord(mark): ord(plain) for mark, plain in ("−-", "–-", "’'")}
 _PARTS = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>[{_CURRENCY}]?) ?(?P<late_sign>[-+]?)"
     rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,4}})?"

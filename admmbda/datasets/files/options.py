@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-LISTS = ("drop", "categorical", "keep", "na_values")
+LISTS = ("drop", "categorical", "keep", "na_values", "skip")
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class ReadOptions:
     degree: the degree of the polynomial expansion of the numeric columns.
     sheet, encoding, delimiter, decimal: the workbook's sheet, and the text's conventions.
     header: the line of the column names, counted from 1; 0 if there is none.
+    skip: the numbers of lines that are not data.
     footer: how many rows at the end are not data.
     """
 
@@ -34,13 +35,14 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     header: int | None = None
+    skip: tuple[int, ...] = ()
     footer: int | None = None
 
     def __post_init__(self) -> None:
         for name in LISTS:
             given = getattr(self, name)
-            given = [given] if isinstance(given, str) else given
-            object.__setattr__(self, name, tuple(str(item) for item in given))
+            given = [given] if isinstance(given, str | int) else given
+            object.__setattr__(self, name, tuple(map(int if name == "skip" else str, given)))
         marks = {"comma": ",", "point": ".", "semicolon": ";", "space": " ", "tab": "\t"}
         marks["\\t"] = "\t"
         for name in ("delimiter", "decimal"):
@@ -87,7 +89,7 @@ class Request:
             flag = "--" + option.replace("_", "-")
             return " ".join(f"{flag}{'=' if w[:1] == '-' else ' '}{shlex.quote(w)}" for w in words)
         if option in LISTS:  # An override replaces the list, so it repeats what is there.
-            words = [*getattr(self.options, option), *words]
+            words = [*map(str, getattr(self.options, option)), *words]
         value = ",".join(
             w if re.fullmatch(r"[A-Za-z_]\w*|0|[1-9]\d*", w, re.ASCII) else _quoted(w)
             for w in words

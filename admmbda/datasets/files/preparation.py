@@ -124,11 +124,8 @@ class Preparation:
         X = table.numbers.copy()
         if sparse.issparse(X) and self.degree > _SPARSE_DEGREE:
             X = X.toarray()
-        if sparse.issparse(X):
-            gaps = np.isnan(X.data)
-            X.data[gaps] = self.means[X.indices[gaps]]
-        else:
-            np.copyto(X, self.means, where=np.isnan(X))
+        fill(X, self.means)
+        if not sparse.issparse(X):
             X -= self.centres
         if self.degree > 1 and X.shape[1]:
             from sklearn.preprocessing import PolynomialFeatures
@@ -151,6 +148,15 @@ class Preparation:
             X -= self.offset
             X /= self.scale
         return X
+
+
+def fill(X: Matrix, means: Floats) -> None:
+    """Replace, in place, each NaN of a dense or CSR matrix by its column's mean."""
+    if sparse.issparse(X):
+        gaps = np.isnan(X.data)
+        X.data[gaps] = means[X.indices[gaps]]
+    else:
+        np.copyto(X, means, where=np.isnan(X))
 
 
 def one_hot(cells: np.ndarray, levels: list[str], shares: dict[str, float]) -> Floats:

@@ -13,7 +13,7 @@ from scipy import sparse
 from admmbda.arrays import Matrix
 from admmbda.datasets.files.cells import Cells
 from admmbda.datasets.files.formats import read_sheet
-from admmbda.datasets.files.names import Names, listed
+from admmbda.datasets.files.names import Names, counted_off, listed
 from admmbda.datasets.files.options import ReadOptions, Request
 from admmbda.datasets.files.preparation import check_size
 from admmbda.datasets.files.screening import Screen
@@ -92,7 +92,7 @@ def read_columns(
         names = Names(sheet.names)
         if absent := [name for name in [*numeric, *text] if not names.matches(name)]:
             raise ValueError(
-                f"the model needs the column{'s' * (len(absent) > 1)} {listed(absent)}; "
+                f"the model needs {counted_off('column', absent)}; "
                 f"the file has {listed(sheet.names, 12)}"
             )
         numbers, words = [names.one(name) for name in numeric], [names.one(name) for name in text]
@@ -165,7 +165,8 @@ class _Typed:
         """These columns, with no target yet."""
         read = self._dense if self.sheet.matrix is None else self._sparse
         names, numbers, text = read(positions)
-        return Table(names, numbers, text, "", np.zeros(len(self.sheet.rows)), self.sheet.rows)
+        rows, width = self.sheet.rows, len(self.sheet.names)
+        return Table(names, numbers, text, "", np.zeros(len(rows)), rows, self.sheet.unit, width)
 
     def _dense(self, positions: list[int]) -> tuple[list[str], Matrix, dict[str, np.ndarray]]:
         sheet, screen = self.sheet, self.screen

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from admmbda.arrays import Floats
-from admmbda.datasets.files.cells import looks_like_dates
-from admmbda.datasets.files.names import listed
+from admmbda.datasets.files.names import fold, listed
 from admmbda.datasets.files.options import Request
 from admmbda.datasets.files.sheet import Sheet, label
 
@@ -16,6 +15,12 @@ _IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|idx|index|key|no|nr|row|rownames|uid|serial)\W*$|^id[\W_]|^unnamed|^#$)"
     r"|[a-z]I[dD]$"
 )
+_NOT_CATEGORIES = {
+    "dates or times": re.compile(
+        r"(\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\2\d{1,4}|\d\d?:\d\d|\w{3,9} \d\d?, \d{4}).*"
+    ),
+    "numbers with a unit": re.compile(r"[-+]?\d[\d.,]* ?[^\d\s.,+-][^\s]{0,9}|[A-Z]{3} [\d.,]+"),
+}
 _MOST = 8
 
 
@@ -25,13 +30,26 @@ class Screen:
     def __init__(self, sheet: Sheet, request: Request) -> None:
         self.sheet, self.request = sheet, request
         self.problems: list[str] = []
+        self._worded: dict[tuple[int, ...], list[int]] = defaultdict(list)
 
     def raise_any(self) -> None:
         """Raise one error, with a line for each problem found."""
-        if self.problems:
-            rest = len(self.problems) - _MOST
+        # Words on the same few rows of many columns are the rows' fault: units, or a second header.
+        problems = dict(enumerate(self.problems))
+        for rows, found in self._worded.items():
+            if len(found) >= 3 and len(rows) <= 5:
+                where = np.array(rows)
+                problems[found[0]] = (
+                    f"{len(found):,} numeric columns have words on {self.sheet.place(where)}, such "
+                    f"as units or repeated names; leave out "
+                    f"what is not data with {self.request.spell('skip', *self.sheet.rows[where])}"
+                )
+                for k in found[1:]:
+                    del problems[k]
+        if problems:
+            rest = len(problems) - _MOST
             more = [f"and {rest:,} more such problems"] if rest > 0 else []
-            raise ValueError("\n".join(self.problems[:_MOST] + more))
+            raise ValueError("\n".join([*problems.values()][:_MOST] + more))
 
     def strays(self, j: int, text: np.ndarray, where: np.ndarray, is_feature: bool) -> None:
         """Report the words in a column that has to be numeric."""
@@ -44,12 +62,19 @@ class Screen:
             if self.request.options.missing == "error":
                 fix += " " + spell("missing", "fill")
             fixes.append(fix)
+        if where.sum() == 1:
+            fixes.append(
+                f"leave out the {self.sheet.unit} with {spell('skip', *self.sheet.rows[where])}"
+            )
         if is_feature:
             fixes.append(f"one-hot encode the column with {spell('categorical', name)}")
-            fixes.append(f"leave it out with {spell('drop', name)}")
+            fixes.append(f"drop it with {spell('drop', name)}")
+        self._worded[tuple(np.flatnonzero(where))].append(len(self.problems))
+        if len(fixes) > 1:
+            fixes[-1] = "or " + fixes[-1]
         self.problems.append(
             f"column {name!r} should hold numbers but has {listed(words, 4)} on "
-            f"{self.sheet.place(where)}; {', or '.join(fixes)}"
+            f"{self.sheet.place(where)}; {', '.join(fixes)}"
         )
 
     def infinite(self, name: str, where: np.ndarray) -> None:
@@ -77,17 +102,23 @@ class Screen:
                 self._suspect(name, "codes with leading zeros", cell, first, "categorical", "keep")
 
     def text_feature(self, j: int, text: np.ndarray) -> None:
-        """Report dates, and text that is different on nearly every row."""
+        """Report dates, measurements, and text that is different on nearly every row."""
         name, known = self.sheet.names[j], text != ""
         levels, first = set(text[known]), int(np.argmax(known))
-        if looks_like_dates(text):
-            self._suspect(name, "dates or times", text[first], first, "categorical")
+        sample = text[known][:50]
+        kinds = [
+            kind
+            for kind, pattern in _NOT_CATEGORIES.items()
+            if sum(bool(pattern.fullmatch(cell)) for cell in sample) > 0.8 * len(sample)
+        ]
+        if kinds and len(levels) > 4:
+            self._suspect(name, kinds[0], text[first], first, "categorical")
         elif _nearly_all_differ(len(levels), int(known.sum())):
             what = f"an identifier, with {len(levels):,} different values in {len(text):,} rows"
             self._suspect(name, what, text[first], first, "categorical")
         spellings = defaultdict(list)
         for level in sorted(levels):
-            spellings[level.casefold()].append(level)
+            spellings[fold(level).strip(".,;*_")].append(level)
         if alike := next((group for group in spellings.values() if len(group) > 1), None):
             self.request.notes.append(
                 f"column {name!r} has {listed(alike)}, which count as different categories"

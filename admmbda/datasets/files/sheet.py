@@ -1,12 +1,13 @@
 """What every format is read into: named columns of cells, not yet typed."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.datasets.files.names import listed
+from admmbda.datasets.files.names import counted_off
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,27 @@ class Sheet:
 
     def place(self, where: np.ndarray) -> str:
         """Such as "lines 4, 9", for a mask or the positions of some rows."""
-        rows = self.rows[where]
-        return f"{self.unit}{'s' * (len(rows) > 1)} {listed(rows.tolist())}"
+        return counted_off(self.unit, self.rows[where].tolist())
+
+    def without(self, rows: Sequence[int]) -> "Sheet":
+        """The sheet less the rows with these numbers."""
+        if not rows:
+            return self
+        if absent := sorted(set(rows) - set(self.rows.tolist())):
+            raise ValueError(f"there is no data to skip on {counted_off(self.unit, absent)}")
+        kept = ~np.isin(self.rows, rows)
+        if not kept.any():
+            raise ValueError("every row is skipped")
+        columns = [
+            replace(
+                column,
+                numbers=None if column.numbers is None else column.numbers[kept],
+                words=None if column.words is None else column.words.filter(pa.array(kept)),
+            )
+            for column in self.columns
+        ]
+        matrix = None if self.matrix is None else self.matrix[kept]
+        return replace(self, rows=self.rows[kept], columns=columns, matrix=matrix)
 
 
 def label(number: float) -> str:

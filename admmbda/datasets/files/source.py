@@ -90,6 +90,12 @@ def _from_code_page(data: bytes, offset: int, request: Request) -> str:
     """No file declares its code page: take Western text as such and say so, or else ask."""
     text = data.decode("cp1252", errors="replace")
     if _NOT_WESTERN.search(text):
+        valid = data.decode(errors="ignore").encode()
+        if len(data) - len(valid) < len(valid.translate(None, bytes(range(128)))) / 4:
+            raise ValueError(
+                f"line {_line(data, offset)} has a byte that is not UTF-8, though the rest is; "
+                "retype it and save the file as UTF-8"
+            )
         lines = [line for line in data[: offset + 10**6].splitlines() if not line.isascii()]
         guess = charset_normalizer.from_bytes(b"\n".join(lines)).best()
         raise ValueError(

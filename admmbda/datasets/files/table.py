@@ -9,14 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.datasets.files.names import counted_off
 
 
 @dataclass(frozen=True)
 class Table:
     """Numeric columns (dense or CSR; NaN is missing), text columns ("" is missing) and a target.
 
-    `rows` are the rows' numbers in the file, and `notes` are sentences for the user on how it
-    was read. Nothing has been learnt from the values yet.
+    `rows` are the rows' numbers in the file, each a `unit`; `width` is its count of columns, used
+    or not; and `notes` tell the user how it was read. Nothing has been learnt from the values yet.
     """
 
     names: list[str]
@@ -25,11 +26,17 @@ class Table:
     target: str
     y: Floats
     rows: Indices
+    unit: str = "row"
+    width: int = 0
     degree: int = 1
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def place(self, where: np.ndarray) -> str:
+        """Where some rows are in the file."""
+        return counted_off(self.unit, self.rows[where].tolist())
 
     def take(self, which: np.ndarray) -> "Table":
         """These rows alone."""

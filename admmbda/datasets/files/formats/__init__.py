@@ -24,7 +24,13 @@ _OTHERS = {
 
 def read_sheet(path: Path, request: Request) -> Sheet:
     """The cells of a file in any of the formats."""
-    data = read_bytes(path)
+    sheet = _read_any(read_bytes(path), request)
+    if not len(sheet.rows):
+        raise ValueError("there are no rows of data")
+    return sheet.without(request.options.skip)
+
+
+def _read_any(data: bytes, request: Request) -> Sheet:
     for magic, what in _OTHERS.items():
         if data.startswith(magic):
             raise ValueError(f"this is {what}")

@@ -30,20 +30,21 @@ def read_delimited(data: bytes, request: Request) -> Sheet:
 
 def _rows(data: bytes, delimiter: str) -> Iterator[Row]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
-    ended = False
+    record: list[str] = []
 
     def lines() -> Iterator[str]:
-        nonlocal ended
         for line in text:
-            yield line.strip(" \n") + "\n" if delimiter == " " else line
-        ended = True
+            record.append(line.strip(" \n") + "\n" if delimiter == " " else line)
+            yield record[-1]
+        record.append("")
 
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for cells in reader:
-            if ended:  # The reader asks for a line past the last only inside a quotation.
-                raise csv.Error("the file ends inside it")
+            if len(record) > 1:  # A stray quote would swallow rows, so be strict about these.
+                next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+            record.clear()
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:

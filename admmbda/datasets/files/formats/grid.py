@@ -43,7 +43,9 @@ def to_sheet(
 ) -> Sheet:
     """The table among these rows, with every cell as text."""
     names, body = _split_header(filled(rows), request, unit)
-    lines, cells = _gather(body)
+    # A skipped row stays as an empty one, so that its shape troubles no check below.
+    skip = set(request.options.skip)
+    lines, cells = _gather((line, [] if line in skip else row) for line, row in body)
     kept = max(0, len(lines) - (request.options.footer or 0))
     lines, cells = lines[:kept], cells[:kept]
     if not kept:
@@ -70,12 +72,16 @@ def to_sheet(
         sheet.names.append(name or f"{'x' if request.options.header == 0 else 'column'}{j + 1}")
         sheet.columns.append(Column(words=words))
     _check_end(sheet, cells, request)
+    if len(sheet.names) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
+        request.notes.append(f"skipped the empty {unit}s after {sheet.place(gaps)}")
     needed = max((j + 1 for j, name in enumerate(names) if name), default=0)
-    if (widths < needed).any() and request.options.missing == "error":
+    short = (widths > 0) & (widths < needed)
+    if short.any() and request.options.missing == "error":
         raise ValueError(
-            f"there are {needed} column names but fewer cells on {sheet.place(widths < needed)}; "
+            f"there are {needed} column names but fewer cells on {sheet.place(short)}; "
             f"if the last cells are missing values, use {request.spell('missing', 'fill')} or "
             + request.spell("missing", "drop")
+            + f"; if it is not data, {request.spell('skip', lines[short][0])}" * (short.sum() == 1)
         )
     return sheet
 
@@ -124,17 +130,18 @@ def _split_header(
 
 
 def _find_header(top: list[Row], request: Request) -> int:
-    """The first row about as wide as the table, or the fullest near it that names what we seek."""
+    """The first row about as wide as the table, or the wordiest that names what is sought."""
     counts = [sum(1 for cell in cells if cell.strip()) for _, cells in top]
     usual = Counter(reversed(counts)).most_common(1)[0][0]
     wide = [i for i, count in enumerate(counts) if count > usual / 2]
-    named = []
+    words = {}
     for i in wide:
+        numbers = sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in top[i][1])
         if names_wanted(top[i][1], request):
-            named.append(i)
-        elif sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in top[i][1]) > counts[i] / 2:
+            words[i] = counts[i] - numbers
+        elif numbers > counts[i] / 2:
             break  # The data has begun.
-    return max(named, key=counts.__getitem__) if named else wide[0]
+    return max(words, key=words.__getitem__) if words else wide[0]
 
 
 def _gather(rows: Iterator[Row]) -> tuple[Indices, pa.Array]:
