@@ -9,3 +9,5 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Matrix: TypeAlias = Any
 """A two-dimensional NumPy array or a SciPy sparse matrix."""
+Table: TypeAlias = NDArray[np.float64]
+"""A two-dimensional NumPy array in C order."""

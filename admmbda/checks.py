@@ -1,0 +1,117 @@
+"""Turn what users pass into clean arrays, or say what is wrong with it and where."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from admmbda.arrays import Floats, Matrix
+from admmbda.penalties import Penalty, Separable
+
+_LARGEST, _SMALLEST = 1e60, 1e-60
+"""Beyond these sizes, the squares of products that the solver forms leave the range of a float."""
+
+
+def as_rows(X: Any, y: Any, suffix: str = "") -> tuple[Matrix, Floats]:
+    """X and y as finite float64 of matching length. X may be the caller's own array."""
+    x_name, y_name = f"X{suffix}", f"y{suffix}"
+    labels = getattr(X, "columns", None)
+    X, y = _as_floats(X, x_name), np.array(_as_floats(y, y_name))
+    if X.ndim != 2:
+        raise ValueError(f"{x_name} must have rows and columns, but its shape is {X.shape}")
+    if y.ndim == 2 and y.shape[1] == 1:
+        y = y.ravel()
+    if y.ndim != 1:
+        raise ValueError(f"{y_name} must hold one number for each row, but its shape is {y.shape}")
+    if X.shape[0] != len(y):
+        raise ValueError(f"{x_name} has {X.shape[0]} rows but {y_name} has {len(y)}")
+    if 0 in X.shape:
+        raise ValueError(
+            f"{x_name} needs at least one row and one column, but its shape is {X.shape}"
+        )
+    check_finite(X, x_name, labels, scale=True)
+    check_finite(y, y_name, scale=True)
+    return X, y
+
+
+def check_finite(array: Matrix, name: str, labels: Any = None, scale: bool = False) -> None:
+    """Name the first NaN or infinity; with `scale`, also refuse sizes that would overflow."""
+    values = array.data if sparse.issparse(array) else array
+    with np.errstate(all="ignore"):
+        if values.flags.forc:
+            squares = float(np.dot(values.ravel("K"), values.ravel("K")))
+        else:
+            squares = float(np.vecdot(values, values).sum())
+    if _SMALLEST**2 < squares < _LARGEST**2:
+        return
+    bad = ~np.isfinite(values)
+    if bad.any():
+        if sparse.issparse(array):
+            entries = array.tocoo()
+            values, bad = entries.data, ~np.isfinite(entries.data)
+            place = [int(axis[bad][0]) for axis in entries.coords]
+        else:
+            place = np.argwhere(bad)[0].tolist()
+        where = f"row {place[0]}"
+        if len(place) > 1:
+            where += f", column {place[1] if labels is None else repr(labels[place[1]])}"
+        kind = "NaN" if np.isnan(values[bad][0]) else "infinity"
+        raise ValueError(f"{name} contains {kind} at {where} (counted from 0; {bad.sum()} in all)")
+    if scale and values.any():
+        size = float(np.abs(values).max())
+        raise ValueError(f"{name} has entries of size {size:.0e}; rescale it to within 1e±50")
+
+
+def positive(value: Any, name: str, zero: bool = False) -> float:
+    """A finite number above zero, or from zero up."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf or not (value or zero):
+        kind = "zero or more" if zero else "above zero"
+        raise ValueError(f"{name} must be a finite number, {kind}, not {value!r}")
+    return float(value)
+
+
+def at_least(value: Any, name: str, smallest: int) -> int:
+    """A whole number from `smallest` up."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < smallest:
+        raise ValueError(f"{name} must be a whole number, at least {smallest}, not {value!r}")
+    return int(value)
+
+
+def bounded(penalty: Penalty, bounds: Any, n_features: int) -> Penalty:
+    """The penalty for so many features, with x held within `bounds` = (low, high)."""
+    penalty = penalty.sized(n_features)
+    if bounds is None:
+        return penalty
+    if not isinstance(penalty, Separable):
+        raise ValueError(f"bounds need the elastic net, the lasso or WeightedL1, not {penalty!r}")
+    try:
+        low, high = (
+            np.full(n_features, default if side is None else side, dtype=float)
+            for side, default in zip(bounds, (-np.inf, np.inf), strict=True)
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"bounds must be (low, high), each None, a number or {n_features} numbers"
+        ) from error
+    (empty,) = np.nonzero(~(low <= high) | (low == np.inf) | (high == -np.inf))
+    if len(empty):
+        j = empty[0]
+        raise ValueError(f"bounds leave no room for column {j}: low is {low[j]}, high is {high[j]}")
+    return penalty.replace(low=low, high=high)
+
+
+def _as_floats(array: Any, name: str) -> Matrix:
+    if sparse.issparse(array):
+        array = array if array.format in ("csr", "csc") else array.tocsr()
+    else:
+        array = np.asarray(array)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} is complex; only real data is supported")
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numeric: {error}") from error

@@ -1,0 +1,87 @@
+"""Numba kernels: how they are declared, cached and compiled once."""
+
+import getpass
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_TYPES = {
+    "Floats": numba.float64[::1],
+    "Table": numba.float64[:, ::1],
+    "Indices": numba.intp[::1],
+    "float": numba.float64,
+    "int": numba.intp,
+    "bool": numba.boolean,
+}
+_MODULES = ("losses", "penalties", "lower.solver")
+KERNELS: list[Any] = []
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. Its annotations, kept as text, are its signature."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        _cache_in_temporary_folder(dispatcher)
+    KERNELS.append(dispatcher)
+    return cast(F, dispatcher)
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def warm_up() -> None:
+    """Load every kernel, or compile it. Processes that start together wait for the first one."""
+    for module in _MODULES:
+        import_module(f"admmbda.{module}")
+    folder = KERNELS[0].stats.cache_path or tempfile.mkdtemp()
+    with FileLock(Path(folder, "admmbda.lock")), event.install_listener("numba:compile", _Notice()):
+        for dispatcher in KERNELS:
+            hints = dispatcher.py_func.__annotations__
+            dispatcher.compile(tuple(_TYPES[hints[name]] for name in hints if name != "return"))
+
+
+class _Notice(event.Listener):
+    """Tells the user, once, why the first run is slow."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            message = "admmbda: compiling the solver; this happens once and takes some seconds"
+            print(message, file=sys.stderr, flush=True)
+            self.said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _cache_in_temporary_folder(dispatcher: Any) -> None:
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir(), f"admmbda-kernels-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if hasattr(os, "getuid") and folder.lstat().st_uid != user:
+        return  # a cache holds code, so another user's is never loaded
+    settings: Any = numba.config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        settings.CACHE_DIR = previous

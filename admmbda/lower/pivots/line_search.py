@@ -1,0 +1,86 @@
+"""What both pivoting methods share: which coordinate should move, and how far a step may go."""
+
+from __future__ import annotations
+
+import math
+
+from admmbda.arrays import Floats, Indices, Table
+from admmbda.compiled import routine
+from admmbda.lower.pivots.factor import ZERO
+
+
+@routine
+def pull(x: float, slope: float, w: float, low: float, high: float) -> float:
+    """The signed rate at which a resting coordinate gains by moving; zero if it should stay."""
+    up = -slope - (w if x >= 0 else -w)
+    if up > 0 and x < high:
+        return up
+    down = slope - (w if x <= 0 else -w)
+    return -down if down > 0 and x > low else 0.0
+
+
+@routine
+def note_kinks(
+    kinks: Table,
+    count: int,
+    position: int,
+    x: float,
+    sign: float,
+    rate: float,
+    w: float,
+    low: float,
+    high: float,
+) -> int:
+    """Record where a moving coordinate meets zero and its bound, as (step, jump in slope, who)."""
+    if sign * rate < 0 and low < 0 < high:
+        count = push(kinks, count, max(-x / rate, 0.0), 2 * w * abs(rate), position)
+    bound = high if rate > 0 else low
+    if rate != 0 and not math.isinf(bound):
+        count = push(kinks, count, max((bound - x) / rate, 0.0), math.inf, position)
+    return count
+
+
+@routine
+def push(kinks: Table, count: int, step: float, jump: float, who: int) -> int:
+    kinks[0, count], kinks[1, count], kinks[2, count] = step, jump, who
+    return count + 1
+
+
+@routine
+def minimise(
+    kinks: Table, count: int, heap: Indices, slope: float, curvature: float
+) -> tuple[float, int, int]:
+    """The exact minimum of a convex piecewise quadratic along a ray.
+
+    Returns the step, the kink at which it ends (or −1), and how many kinks were not passed; those
+    that were are `heap[remaining:count]`.
+    """
+    for i in range(count):
+        heap[i] = i
+    for i in range(count // 2 - 1, -1, -1):
+        _sift(kinks[0], heap, i, count)
+    level = 1e-13 * slope
+    while count > 0:
+        first = heap[0]
+        step = kinks[0, first]
+        if slope + curvature * step > 0:
+            break
+        slope += kinks[1, first]
+        if slope + curvature * step >= level:
+            return step, first, count
+        count -= 1
+        heap[0], heap[count] = heap[count], first
+        _sift(kinks[0], heap, ZERO, count)
+    return -slope / curvature, -1, count
+
+
+@routine
+def _sift(keys: Floats, heap: Indices, parent: int, count: int) -> None:
+    while 2 * parent + 1 < count:
+        child = 2 * parent + 1
+        if child + 1 < count and keys[heap[child + 1]] < keys[heap[child]]:
+            child += 1
+        if keys[heap[parent]] <= keys[heap[child]]:
+            return
+        heap[parent], heap[child] = heap[child], heap[parent]
+        parent = child

@@ -1,0 +1,67 @@
+"""Solve [diag(h) Mᵀ; M −diag(κ)] [u; v] = [f; g], in whichever form is smallest."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgesv
+from scipy.sparse.linalg import LinearOperator, minres
+
+from admmbda.arrays import Floats, Matrix
+
+_FLOOR = 1e-14
+"""Added to the diagonal, so that dependent columns or rows leave the system solvable."""
+_LARGEST_FACTOR = 2000
+
+
+def solve_saddle(
+    h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats
+) -> tuple[Floats, Floats]:
+    """u and v, given Mᵀ. Its rows have length about 1, and h and κ are in the same units."""
+    k, m = Mt.shape
+    if k == 0 or m == 0:
+        return f / (h + _FLOOR), -g / (kappa + _FLOOR)
+    stiff_rows, stiff_columns = np.abs(kappa) < 1e-9, np.abs(h) < 1e-9
+    by_columns, by_rows = k + np.count_nonzero(stiff_rows), m + np.count_nonzero(stiff_columns)
+    if sparse.issparse(Mt) and k * m <= 2**20:
+        Mt = Mt.toarray()
+    if not sparse.issparse(Mt):
+        if by_columns > 3 * k:  # far more equations than unknowns: meet them by least squares
+            kappa, stiff_rows, by_columns = kappa + 1e-9 * stiff_rows, np.zeros(m, bool), k
+        if by_columns <= min(by_rows, _LARGEST_FACTOR):
+            return _eliminate(h, Mt, kappa, f, g, stiff_rows)
+        if by_rows <= _LARGEST_FACTOR:
+            v, u = _eliminate(kappa, Mt.T, h, -g, f, stiff_columns)
+            return -u, v
+    return _iterate(h, Mt, kappa, f, g)
+
+
+def _eliminate(
+    h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats, kept: np.ndarray
+) -> tuple[Floats, Floats]:
+    """Eliminate every v_i but the `kept` ones, whose κ is too small to divide by."""
+    k, extra = len(h), np.count_nonzero(kept)
+    weights = np.divide(1.0, kappa, out=np.zeros(len(kappa)), where=~kept)
+    system = np.zeros((k + extra, k + extra))
+    if extra < len(kappa):
+        system[:k, :k] = (Mt * weights) @ Mt.T
+    if extra:
+        system[:k, k:] = Mt[:, kept]
+        system[k:, :k] = system[:k, k:].T
+    diagonal = system.reshape(-1)[:: k + extra + 1]
+    diagonal[:k] += h + _FLOOR * (1.0 + np.abs(diagonal[:k]))
+    diagonal[k:] = -kappa[kept] - _FLOOR
+    right = np.concatenate([f + Mt @ (weights * g), g[kept]])
+    solution = dgesv(system.T, right, overwrite_a=True, overwrite_b=True)[2]
+    v = weights * (solution[:k] @ Mt - g)
+    v[kept] = solution[k:]
+    return solution[:k], v
+
+
+def _iterate(h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats) -> tuple[Floats, Floats]:
+    k, size, M = len(h), len(h) + len(kappa), Mt.T
+
+    def product(w: Floats) -> Floats:
+        return np.concatenate([h * w[:k] + Mt @ w[k:], M @ w[:k] - kappa * w[k:]])
+
+    system = LinearOperator((size, size), matvec=product, dtype=float)
+    solution = minres(system, np.concatenate([f, g]), rtol=1e-10, maxiter=500)[0]
+    return solution[:k], solution[k:]

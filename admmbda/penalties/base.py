@@ -1,0 +1,117 @@
+"""What the solver needs to know of a penalty."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.prox import ProxJacobian
+
+StepSize: TypeAlias = Any
+"""A float; for a `separable` penalty, one float or one for each coordinate."""
+
+
+class Penalty(ABC):
+    """R(x) = Σ λ_i R_i(x), each R_i convex, nowhere negative and zero at zero."""
+
+    names: Sequence[str]
+    """A name for each λ."""
+    degrees: Sequence[int]
+    """For each shared λ, the d with R_i(cx) = c^d R_i(x): 1 for a norm, 2 for a ridge."""
+    separable: bool = False
+    """Whether R is a sum over coordinates, so that `prox` takes a step for each of them."""
+
+    @property
+    def ties(self) -> Indices:
+        """For each λ, the shared λ that it follows until it is freed. By default, its own."""
+        return np.arange(len(self.names))
+
+    @property
+    def many(self) -> bool:
+        """Whether some λ start out tied together."""
+        return len(self.names) > len(self.degrees)
+
+    @abstractmethod
+    def value(self, x: Floats, lam: Floats) -> float:
+        """R(x)."""
+
+    @abstractmethod
+    def prox(self, v: Floats, step: StepSize, lam: Floats) -> Floats:
+        """The x that minimises step·R(x) + ½‖x − v‖²."""
+
+    @abstractmethod
+    def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
+        """The derivative of `prox` in v."""
+
+    @abstractmethod
+    def gradients(self, x: Floats) -> Matrix:
+        """A row ∇R_i(x) for each λ. Entries where x is zero are not read."""
+
+    @abstractmethod
+    def dual_norm(self, g: Floats, lam: Floats) -> float:
+        """The smallest c ≥ 0 for which g / c is a subgradient of R at zero."""
+
+    def conjugate(self, g: Floats, lam: Floats) -> float:
+        """R*(g). The default is right for norms; a penalty with a ridge gives its own."""
+        return 0.0 if self.dual_norm(g, lam) <= 1.0 else math.inf
+
+    def sized(self, n_features: int) -> "Penalty":
+        """This penalty for so many features, leaving `self` as it is."""
+        return self
+
+    def unbounded(self) -> "Penalty":
+        """This penalty without any bounds on x."""
+        return self
+
+    def take(self, columns: Indices, n_features: int) -> "Penalty":
+        """The penalty on these columns when all others are zero, with the same λ."""
+        return _Restricted(self, columns, n_features)
+
+    def priority(self, x: Floats, g: Floats, lam: Floats, norms: Floats) -> Floats:
+        """How much each coordinate gains by leaving zero, where g = −Aᵀz: positive if it should."""
+        step = 1.0 / (float(norms.max()) or 1.0) ** 2
+        moved = np.abs(self.prox(x + step * g, step, lam))
+        close = np.abs(self.prox(x + 1.25 * step * g, step, lam)) + 1e-3 * step * np.abs(g)
+        return np.where(moved > 0, moved, close - 2 * close.max())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+class _Restricted(Penalty):
+    """Any penalty on a subset of the columns, by filling the others with zeros."""
+
+    def __init__(self, whole: Penalty, columns: Indices, n_features: int) -> None:
+        self.whole, self.columns, self.n_features = whole, columns, n_features
+        self.names, self.degrees, self.separable = whole.names, whole.degrees, whole.separable
+
+    def _fill(self, part: Floats, others: float = 0.0) -> Floats:
+        full = np.full(self.n_features, others)
+        full[self.columns] = part
+        return full
+
+    def _step(self, step: StepSize) -> StepSize:
+        return self._fill(step, 1.0) if np.ndim(step) else step
+
+    def value(self, x: Floats, lam: Floats) -> float:
+        return self.whole.value(self._fill(x), lam)
+
+    def prox(self, v: Floats, step: StepSize, lam: Floats) -> Floats:
+        return self.whole.prox(self._fill(v), self._step(step), lam)[self.columns]
+
+    def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
+        whole = self.whole.prox_derivative(self._fill(v), self._step(step), lam)
+        vectors = None if whole.vectors is None else whole.vectors[:, self.columns]
+        return ProxJacobian(whole.diagonal[self.columns], vectors)
+
+    def gradients(self, x: Floats) -> Matrix:
+        return self.whole.gradients(self._fill(x))[:, self.columns]
+
+    def dual_norm(self, g: Floats, lam: Floats) -> float:
+        return self.whole.dual_norm(self._fill(g), lam)
+
+    def conjugate(self, g: Floats, lam: Floats) -> float:
+        return self.whole.conjugate(self._fill(g), lam)

@@ -1,0 +1,182 @@
+"""Penalties Σ_j w_j|x_j| + ½ρ‖x‖² on a box, and how their λ set w and ρ."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.compiled import kernel
+from admmbda.penalties.base import Penalty, StepSize
+from admmbda.prox import ProxJacobian
+
+
+class Separable(Penalty):
+    """The family whose solutions lie on polyhedral faces, so that pivots can finish them.
+
+    `sized` gives it `weights` (ones) and the bounds `low` and `high` on x (infinite).
+    """
+
+    separable = True
+    weights: Floats
+    low: Floats
+    high: Floats
+
+    @abstractmethod
+    def strengths(self, lam: Floats) -> tuple[Floats, float]:
+        """The ℓ1 weight w of each coordinate, and the ridge ρ."""
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with other weights or bounds."""
+        other = object.__new__(type(self))
+        other.__dict__ = self.__dict__ | fields
+        return other
+
+    def sized(self, n_features: int) -> Self:
+        return self.replace(weights=np.ones(n_features)).unbounded()
+
+    def unbounded(self) -> Self:
+        high = np.full(len(self.weights), np.inf)
+        return self.replace(low=-high, high=high)
+
+    def take(self, columns: Indices, n_features: int) -> Self:
+        return self.replace(
+            weights=self.weights[columns], low=self.low[columns], high=self.high[columns]
+        )
+
+    def value(self, x: Floats, lam: Floats) -> float:
+        return _value(x, *self.strengths(lam))
+
+    def prox(self, v: Floats, step: StepSize, lam: Floats) -> Floats:
+        steps = step if isinstance(step, np.ndarray) else np.full(len(v), step)
+        return _prox(v, steps, *self.strengths(lam), self.low, self.high)
+
+    def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
+        x = self.prox(v, step, lam)
+        w, ridge = self.strengths(lam)
+        moving = ((x != 0) | (w == 0)) & (x > self.low) & (x < self.high)
+        return ProxJacobian(moving / (1.0 + step * ridge))
+
+    def dual_norm(self, g: Floats, lam: Floats) -> float:
+        """As for any penalty, but a direction that a bound closes does not count."""
+        return _dual_norm(g, self.strengths(lam)[0], self.low, self.high)
+
+    def conjugate(self, g: Floats, lam: Floats) -> float:
+        return _conjugate(g, *self.strengths(lam), self.low, self.high)
+
+    def priority(self, x: Floats, g: Floats, lam: Floats, norms: Floats) -> Floats:
+        return _priority(g, self.strengths(lam)[0], self.low, self.high, norms)
+
+    def _signs(self, x: Floats) -> Floats:
+        return np.where(x != 0, np.copysign(self.weights, x), 0.0)
+
+
+class ElasticNet(Separable):
+    """λ₁‖x‖₁ + ½λ₂‖x‖²."""
+
+    names = ("l1", "l2")
+    degrees = (1, 2)
+
+    def strengths(self, lam: Floats) -> tuple[Floats, float]:
+        return lam[0] * self.weights, lam[1]
+
+    def gradients(self, x: Floats) -> Matrix:
+        return np.array([self._signs(x), x])
+
+
+class Lasso(Separable):
+    """λ₁‖x‖₁."""
+
+    names = ("l1",)
+    degrees = (1,)
+
+    def strengths(self, lam: Floats) -> tuple[Floats, float]:
+        return lam[0] * self.weights, 0.0
+
+    def gradients(self, x: Floats) -> Matrix:
+        return self._signs(x)[None]
+
+
+class WeightedL1(Separable):
+    """Σ_j λ_j|x_j|: one λ for each feature."""
+
+    degrees = (1,)
+    features: Indices
+
+    @property
+    def ties(self) -> Indices:
+        return np.zeros(len(self.names), dtype=np.intp)
+
+    @property
+    def many(self) -> bool:
+        return True
+
+    def sized(self, n_features: int) -> Self:
+        names = [f"l1_{j}" for j in range(n_features)]
+        return super().sized(n_features).replace(names=names, features=np.arange(n_features))
+
+    def take(self, columns: Indices, n_features: int) -> Self:
+        return super().take(columns, n_features).replace(features=self.features[columns])
+
+    def strengths(self, lam: Floats) -> tuple[Floats, float]:
+        return lam[self.features] * self.weights, 0.0
+
+    def gradients(self, x: Floats) -> Matrix:
+        entries = (self._signs(x), self.features, np.arange(len(x) + 1))
+        return sparse.csc_array(entries, shape=(len(self.names), len(x)))
+
+
+@kernel
+def _value(x: Floats, w: Floats, ridge: float) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        if x[j] != 0:  # a weight may be infinite
+            total += w[j] * abs(x[j]) + 0.5 * ridge * x[j] * x[j]
+    return total
+
+
+@kernel
+def _prox(v: Floats, step: Floats, w: Floats, ridge: float, low: Floats, high: Floats) -> Floats:
+    x = np.empty(len(v))
+    for j in range(len(v)):
+        size = max(abs(v[j]) - step[j] * w[j], 0.0) / (1.0 + step[j] * ridge)
+        x[j] = min(max(size if v[j] > 0 else -size, low[j]), high[j])
+    return x
+
+
+@kernel
+def _dual_norm(g: Floats, w: Floats, low: Floats, high: Floats) -> float:
+    largest = 0.0
+    for j in range(len(g)):
+        if abs(g[j]) > largest * w[j] and math.isinf(high[j] if g[j] > 0 else low[j]):
+            largest = abs(g[j]) / w[j]
+    return largest
+
+
+@kernel
+def _conjugate(g: Floats, w: Floats, ridge: float, low: Floats, high: Floats) -> float:
+    total = 0.0
+    for j in range(len(g)):
+        excess = abs(g[j]) - w[j]
+        if excess > 0 or low[j] > 0 or high[j] < 0:
+            size = excess / ridge if excess > 0 else 0.0
+            x = min(max(size if g[j] > 0 else -size, low[j]), high[j])
+            if math.isinf(x):
+                return math.inf
+            if x != 0:
+                total += g[j] * x - w[j] * abs(x) - 0.5 * ridge * x * x
+    return total
+
+
+@kernel
+def _priority(g: Floats, w: Floats, low: Floats, high: Floats, norms: Floats) -> Floats:
+    score = np.empty(len(g))
+    for j in range(len(g)):
+        room = high[j] if g[j] > 0 else -low[j]
+        pull = abs(g[j]) if room > 0 else -abs(g[j])
+        score[j] = (pull - w[j]) / norms[j] if norms[j] > 0 else -math.inf
+    return score
