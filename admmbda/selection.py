@@ -1,6 +1,6 @@
 """What every way of choosing λ returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from admmbda.arrays import Floats, Indices
 class Step:
     """One λ that a method tried, `time_s` seconds after it started, and the model it found there.
 
-    Under cross-validation the model is the first fold's.
+    Under cross-validation the model is the first fold's. `extras` are a method's own measures.
     """
 
     time_s: float
@@ -20,6 +20,7 @@ class Step:
     support: Indices
     values: Floats
     intercept: float
+    extras: dict[str, float] = field(default_factory=dict)
 
     def coef(self, n_features: int) -> Floats:
         """The model's coefficients as a dense vector."""
@@ -33,7 +34,8 @@ class Selection:
     """The chosen λ, the certified lower-level solution there, and the way to it.
 
     `history[chosen]` is the step that was kept. `notes` are sentences for the user, and `edges`
-    name each bound of Λ that the chosen λ touches and that could be widened.
+    name each bound of Λ that the chosen λ touches and that could be widened. `converged` speaks
+    of the solves at the chosen λ; `short_solves` counts those that stopped short anywhere.
     """
 
     lam: Floats
@@ -47,3 +49,4 @@ class Selection:
     chosen: int
     notes: tuple[str, ...] = ()
     edges: tuple[str, ...] = ()
+    short_solves: int = 0

@@ -1,0 +1,53 @@
+"""`admm_bda_paper`: the paper's ADMM step, in plain NumPy, to be read beside its equations."""
+
+import numpy as np
+
+from admmbda.arrays import Floats, Table
+from admmbda.losses import Squared
+from admmbda.methods.settings import PaperSettings
+from admmbda.methods.unrolled import Unrolled, descend
+from admmbda.problem import Fold, Problem
+from admmbda.selection import Selection
+
+
+class PaperAdmm(Unrolled):
+    """Linearised ADMM on y = Ax − b with the multiplier z, in the order y, z, x."""
+
+    settings: PaperSettings
+
+    def __init__(self, problem: Problem, fold: Fold, settings: PaperSettings) -> None:
+        super().__init__(problem, fold, settings)
+        self.zeta = settings.zeta or 1.01 * self.norm_squared
+        if self.zeta <= self.norm_squared:
+            raise ValueError(
+                f"zeta={self.zeta:g} must exceed ‖A‖₂² = {self.norm_squared:.6g}, or ζI − AᵀA is "
+                "not positive definite and the iteration diverges"
+            )
+        self.y, self.z = -self.b, fold.training.null_z
+        self.dy = self.dz = np.zeros((len(self.b), self.dx.shape[1]))
+
+    def retune(self, lam: Floats, depth: float) -> None:
+        super().retune(lam, depth)
+        if isinstance(self.block.loss, Squared):
+            fitting = 3 * depth
+        else:
+            fitting = 0.1 / self.block.softness(self.A @ self.x - self.b, self.z)
+        self.sigma = self.settings.sigma or fitting
+        self.metric = self.sigma * self.zeta
+
+    def lower_step(self) -> tuple[Floats, Table]:
+        A, loss, sigma, eta = self.A, self.block.loss, self.sigma, self.settings.eta
+        r, dr = A @ self.x - self.b, A @ self.dx
+        v = (r + self.z / sigma + eta * self.y) / (1 + eta)
+        dv = (dr + self.dz / sigma + eta * self.dy) / (1 + eta)
+        step = 1 / (sigma + sigma * eta)
+        self.y, self.dy = loss.prox(v, step), loss.prox_derivative(v, step).apply(dv)
+        self.z, self.dz = self.z + sigma * (r - self.y), self.dz + sigma * (dr - self.dy)
+        return self.prox(
+            self.x - A.T @ (r - self.y + self.z / sigma) / self.zeta,
+            self.dx - A.T @ (dr - self.dy + self.dz / sigma) / self.zeta,
+        )
+
+
+def select(problem: Problem, settings: PaperSettings, seed: int) -> Selection:
+    return descend(problem, settings, lambda fold: PaperAdmm(problem, fold, settings))

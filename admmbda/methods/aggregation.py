@@ -1,0 +1,154 @@
+"""Descent aggregation: among many lower-level solutions, move to the one that validates best.
+
+The paper mixes each ADMM step with a shrinking step down the validation gradient, and proves that
+the iterates tend to the best-validating solution. `_iterate` does just that. Where the solutions
+form a known polyhedron, `_limit` computes that limit directly, which is exact and much quicker.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import minimize
+
+from admmbda.arrays import Floats, Table
+from admmbda.lower.admm import start_admm
+from admmbda.lower.block import Block
+from admmbda.lower.pivots import can_pivot
+from admmbda.lower.pivots.rows import row_form
+from admmbda.lower.solver import certify, solve_lower
+from admmbda.lower.training import Point, Training
+from admmbda.penalties import Separable
+from admmbda.problem import Fold, Problem
+
+_TIE = 1e-7
+_LARGEST_POLYHEDRON = 150
+_STEPS = 300
+
+
+def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float) -> Point:
+    """A certified solution at λ that validates at least as well as `point`."""
+    training = fold.training.reduced
+    penalty = training.penalty
+    if max(penalty.degrees) > 1 or point.gap > problem.tol:
+        return point  # a ridge makes the solution unique
+    if isinstance(penalty, Separable):
+        if not _may_tie(training, penalty, lam, point):
+            return point
+        g = training.pull(point.z)
+        tied = _at_threshold(g, penalty.strengths(lam)[0]).nonzero()[0]
+    elif training.twins[point.support].any():
+        tied = np.intersect1d(training.twins.nonzero()[0], np.asarray(point.near))
+    else:
+        return point
+    block = Block(training, np.union1d(point.support, tied), lam)
+    if not len(block.pack(point)):
+        return point
+    other = _limit(problem, fold, block, point) if can_pivot(block) else None
+    other = other or _iterate(problem, fold, block, point, mu)
+    value = problem.criterion.value
+    better = value(fold.residual(other)) < value(fold.residual(point)) * (1 - 1e-9)
+    return other if better and other.gap <= problem.tol else point
+
+
+def _at_threshold(g: Floats, w: Floats) -> np.ndarray:
+    return (np.abs(g) >= w * (1 - _TIE)) & (np.abs(g) <= w * (1 + _TIE))
+
+
+def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) -> bool:
+    """A vertex is the only solution unless more coordinates could move than equations hold them."""
+    assert point.near is not None and point.pull is not None
+    tied = np.count_nonzero(_at_threshold(point.pull, penalty.strengths(lam)[0][point.near]))
+    values, support = point.values, point.support
+    moving = np.count_nonzero((values > penalty.low[support]) & (values < penalty.high[support]))
+    if tied > moving or (moving > 0 and training.twins[support].any()):
+        return True
+    if training.loss.isotropic:
+        return False
+    sizes = np.abs(point.z)
+    held = np.count_nonzero((sizes > _TIE) & (sizes < 1 - _TIE))
+    return bool(held < tied + training.intercept + (training.loss.row_power == 0))
+
+
+def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | None:
+    """Minimise the criterion over the solution set; None if that has too many dimensions."""
+    x = block.pack(point)
+    directions, G, slack, low, high = _solution_set(block, x, point.z)
+    if directions.shape[1] > _LARGEST_POLYHEDRON:
+        return None
+    start, criterion = fold.residual(point), problem.criterion
+    error = criterion.value(start)
+    if not directions.shape[1] or not error:
+        return point
+    size = np.linalg.norm(start)
+    moves = size * directions.T
+    effects = np.array([fold.residual(block.unpack(x + d, point.z)) - start for d in moves]).T
+    # In coordinates where the criterion is round, the minimiser needs only a few steps.
+    strengths, turn = np.linalg.eigh(effects.T @ effects / size**2)
+    if strengths[-1] < 1e-12 * len(start) / len(point.z):
+        return point
+    turn /= np.sqrt(np.where(strengths > 1e-12 * strengths[-1], strengths, strengths[-1]))
+    effects, G = effects @ turn, G @ turn
+    found = minimize(
+        lambda u: criterion.value(start + effects @ u) / error,
+        np.zeros(len(turn)),
+        jac=lambda u: criterion.gradient(start + effects @ u) @ effects / error,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda u: slack / size + G @ u, "jac": lambda u: G},
+        options={"ftol": 1e-13, "maxiter": 200},
+    )
+    x = np.clip(x + turn @ found.x @ moves, low, high)
+    sizes = np.abs(x * block.scales)
+    x[(sizes < 1e-12 * sizes.max()) & (low <= 0) & (high >= 0)] = 0.0
+    other = block.unpack(x, point.z)
+    certify(block.training, block.lam, problem.tol, other, block.objective(x))
+    return other
+
+
+def _solution_set(
+    block: Block, x: Floats, z: Floats
+) -> tuple[Table, Table, Floats, Floats, Floats]:
+    """The solutions are x + directions @ u with slack + G @ u ≥ 0; they keep within (low, high).
+
+    All of them share the multiplier z, and complementary slackness with it defines the set.
+    """
+    penalty, size, scales = block.penalty, len(x), block.scales
+    assert isinstance(penalty, Separable)
+    C, held, margin = block.B, np.ones(len(z), dtype=bool), np.zeros(len(z))
+    side, w, low, high = margin, penalty.strengths(block.lam)[0], penalty.low, penalty.high
+    if not block.loss.isotropic:
+        form = row_form(block, penalty, x, z)
+        C, x, z, w, low, high = form.C, form.x, form.z, form.w, form.low, form.high
+        side = (z > form.above - _TIE) * 1.0 - (z < form.below + _TIE)
+        held, margin = side == 0, side * (x @ C - form.b)
+        scales = np.append(scales, [block.training.typical_norm] * (len(x) - size))
+    g = -(C @ z)
+    free = _at_threshold(g, w) | (w == 0)
+    low = np.where(free, np.where((g > 0) & (w > 0), np.maximum(low, 0.0), low), x)
+    high = np.where(free, np.where((g < 0) & (w > 0), np.minimum(high, 0.0), high), x)
+    equations = np.linalg.qr((C[free][:, held] / scales[free, None]).T, mode="r")
+    basis = null_space(equations, rcond=1e-9) if equations.size else np.eye(free.sum())
+    scaled = np.zeros((len(x), basis.shape[1]))
+    scaled[free] = basis
+    directions = scaled / scales[:, None]
+    G = np.concatenate([scaled, -scaled, side[:, None] * (C.T @ directions)])
+    slack = np.concatenate([(x - low) * scales, (high - x) * scales, margin])
+    binding = np.isfinite(slack) & (np.abs(G).max(axis=1, initial=0.0) > 1e-9)
+    return directions[:size], G[binding], np.maximum(slack[binding], 0.0), low[:size], high[:size]
+
+
+def _iterate(problem: Problem, fold: Fold, block: Block, point: Point, mu: float) -> Point:
+    """u ← (1 − μ)T(u) + μ(u − s_j∇F) on ADMM's state with s_j = s/√(j + 1); then plain steps."""
+    admm, m, scales = start_admm(block, block.pack(point), point.z), len(point.z), block.scales
+    state = admm.state
+    for j in range(_STEPS):
+        lower = admm.apply(state)
+        residual = fold.residual(block.unpack(admm.x, admm.z))
+        gradient = fold.gradient(block, problem.criterion.gradient(residual)) / scales
+        if j == 0:  # s is the step that would be exact along the first gradient
+            change = fold.residual(block.unpack(admm.x + gradient / scales, admm.z)) - residual
+            s = len(residual) * (gradient @ gradient) / (change @ change or np.inf)
+        state = (1 - mu) * lower + mu * state
+        state[m:] -= mu * (1 - mu) * s * (1 - j / _STEPS) / np.sqrt(j + 1) * gradient
+    start = replace(block.unpack(admm.x, admm.z), near=block.columns)
+    return solve_lower(block.training, block.lam, problem.tol, start, direct=False, max_iter=2000)

@@ -1,0 +1,20 @@
+"""What the three sampling methods share: their box in log λ and their number of trials."""
+
+from admmbda.arrays import Floats
+from admmbda.losses import Squared
+from admmbda.methods.settings import SearchSettings
+from admmbda.problem import Problem
+
+
+def search_box(problem: Problem) -> tuple[Floats, Floats]:
+    """The bounds of each log λ, with none tied."""
+    space = problem.space
+    return space.low[space.ties], space.high[space.ties]
+
+
+def trial_count(problem: Problem, settings: SearchSettings) -> int:
+    if settings.trials is not None:
+        return settings.trials
+    if problem.final.penalty.many:
+        return 100
+    return 30 if isinstance(problem.final.loss, Squared) else 50

@@ -1,0 +1,20 @@
+"""`grid`: every point of a logarithmic grid over Λ."""
+
+from itertools import product
+
+import numpy as np
+
+from admmbda.methods.evaluator import Evaluator
+from admmbda.methods.settings import GridSettings
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+
+
+def select(problem: Problem, settings: GridSettings, seed: int) -> Selection:
+    """Each λ runs from large to small, so that every solve starts from a close neighbour."""
+    evaluate, space, notes = Evaluator(problem), problem.space, []
+    for shared in product(*np.linspace(space.high, space.low, settings.points).T):
+        evaluate.shared(np.array(shared))
+    if problem.final.penalty.many:
+        notes.append(f"grid ties the λ together and searches {len(space.low)} shared λ only")
+    return evaluate.finish(notes=notes)

@@ -1,0 +1,108 @@
+"""The paper's algorithm around any lower-level map: Steps 1.2, 1.3 and 2, on the whole matrix.
+
+Beside each quantity runs its tangent, the derivative in each log λ, as a matrix with a column for
+each λ and a name that begins with d.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import svds
+
+from admmbda.arrays import Floats, Matrix, Table
+from admmbda.lower.block import Block
+from admmbda.methods.evaluator import Evaluator
+from admmbda.methods.settings import UnrolledSettings
+from admmbda.penalties import Separable
+from admmbda.problem import Fold, Problem
+from admmbda.selection import Selection
+
+
+class Unrolled(ABC):
+    """The iterate of one fold, warm from one λ to the next. The lower level is Q(Ax − b) + R(x)."""
+
+    metric: float
+    """The paper's S is this multiple of the identity."""
+
+    def __init__(self, problem: Problem, fold: Fold, settings: UnrolledSettings) -> None:
+        training, count = fold.training, len(problem.names)
+        self.fold, self.criterion, self.settings = fold, problem.criterion, settings
+        self.block = block = Block(training, np.arange(training.design.n), np.ones(count))
+        self.A, self.b = block.B.T, block.b
+        self.norm_squared = _norm_squared(self.A)
+        self.A_val, self.b_val = fold.rows_for(block), fold.target - training.offset
+        self.lipschitz = _norm_squared(self.A_val) / len(self.b_val)
+        self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
+
+    def retune(self, lam: Floats, depth: float) -> None:
+        """Take up a new λ, whose first entry is `depth` times λ_max."""
+        self.block.lam = lam * self.fold.scale
+
+    @abstractmethod
+    def lower_step(self) -> tuple[Floats, Table]:
+        """Step 1.1: x_l from `self.x`."""
+
+    def prox(self, v: Floats, dv: Table) -> tuple[Floats, Table]:
+        """The prox of R / `metric`."""
+        block, steps = self.block, np.full(len(v), 1.0 / self.metric)
+        x = block.prox(v, steps)
+        dv[: block.k] -= block.penalty.gradients(x[: block.k]).T * (block.lam / self.metric)
+        return x, block.prox_derivative(v, steps).apply(dv)
+
+    def run(self) -> Floats:
+        """Step 1; returns the gradient in log λ of F at its last iterate."""
+        mu, s = self.settings.mu, self.settings.s * self.metric / self.lipschitz
+        A_val, b_val, m = self.A_val, self.b_val, len(self.b_val)
+        for j in range(self.settings.inner_steps):
+            x_l, dx_l = self.lower_step()
+            step = s / (j + 1) / self.metric
+            x_u = self.x - step * (A_val.T @ self.criterion.gradient(A_val @ self.x - b_val))
+            dx_u = self.dx - step * (A_val.T @ (A_val @ self.dx)) / m
+            self.x, self.dx = self._project(mu * x_u + (1 - mu) * x_l, mu * dx_u + (1 - mu) * dx_l)
+        return self.criterion.gradient(A_val @ self.x - b_val) @ (A_val @ self.dx)
+
+    def _project(self, x: Floats, dx: Table) -> tuple[Floats, Table]:
+        penalty, k = self.block.penalty, self.block.k
+        if isinstance(penalty, Separable):
+            dx[:k][(x[:k] < penalty.low) | (x[:k] > penalty.high)] = 0.0
+            x[:k] = x[:k].clip(penalty.low, penalty.high)
+        return x, dx
+
+
+def descend(
+    problem: Problem, settings: UnrolledSettings, start: Callable[[Fold], Unrolled]
+) -> Selection:
+    """Step 2: normalised gradient steps in log λ. Each λ is scored by its certified solution."""
+    evaluate, space = Evaluator(problem), problem.space
+    iterates = [start(fold) for fold in problem.folds]
+    theta = space.clip(space.unit + np.where(space.sparsifying, np.log(0.2), np.log(1e-4)))
+    alpha, previous, change = settings.alpha, np.zeros(len(theta)), 1.0
+    for _ in range(settings.max_steps):
+        lam = np.exp(theta)
+        for iterate in iterates:
+            iterate.retune(lam, float(np.exp(theta[0] - space.unit[0])))
+        gradient = sum(iterate.run() for iterate in iterates)
+        first = iterates[0]
+        misfit = np.linalg.norm(first.A @ first.x - first.b) / (1 + np.linalg.norm(first.b))
+        evaluate(theta, res_err=float(misfit), rel_err=change)
+        if settings.stop == "paper" and min(misfit, change) <= 1e-4:
+            break
+        length = np.linalg.norm(gradient)
+        direction = gradient / length if 0 < length < np.inf else 1.0 * space.sparsifying
+        alpha *= 0.5 if direction @ previous < 0 else 1.0
+        moved = space.clip(theta - alpha * direction)
+        if settings.stop == "step" and np.linalg.norm(moved - theta) < settings.step_tol:
+            break
+        change = float(np.linalg.norm(np.exp(moved) - lam) / (1 + np.linalg.norm(lam)))
+        theta, previous = moved, direction
+    return evaluate.finish()
+
+
+def _norm_squared(A: Matrix) -> float:
+    """‖A‖₂², or 1 for a matrix of zeros."""
+    if sparse.issparse(A) and min(A.shape) > 500 and A.count_nonzero():
+        return float(svds(A, k=1, v0=np.ones(min(A.shape)), return_singular_vectors=False)[0]) ** 2
+    gram = A @ A.T if A.shape[0] < A.shape[1] else A.T @ A
+    return float(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1]) or 1.0

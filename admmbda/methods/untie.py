@@ -1,0 +1,2 @@
+def untie(evaluate, start, settings, seed):
+    return start

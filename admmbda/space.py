@@ -1,0 +1,86 @@
+"""Λ: the box in log λ that every method searches, stated in the data's own units."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from admmbda.arrays import Floats, Indices
+from admmbda.lower.training import Training
+
+_RIDGE_RANGE = (1e-6, 1e1)
+
+
+@dataclass(frozen=True)
+class Space:
+    """One entry for each shared λ; `ties` spreads them over all λ."""
+
+    ties: Indices
+    sparsifying: np.ndarray
+    """True for a norm, whose unit is λ_max: the least λ at which it alone keeps x at zero."""
+    unit: Floats
+    low: Floats
+    high: Floats
+    """`unit`, `low` and `high` are logarithms."""
+
+    def clip(self, shared: Floats) -> Floats:
+        return np.minimum(np.maximum(shared, self.low), self.high)
+
+
+def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) -> Space:
+    """Λ for the first training set, wide enough that x = 0 at its top for each (set, λ scale)."""
+    training = trainings[0][0]
+    penalty, ties = training.penalty, training.penalty.ties
+    degrees = np.array(penalty.degrees)
+    sparsifying = degrees == 1
+    ridge = training.stiffness * training.typical_norm**2
+
+    def largest(terms: np.ndarray) -> float:
+        lam = terms.astype(float)
+        return max(_zero_from(rows, lam) / scale for rows, scale in trainings)
+
+    unit = np.empty(len(degrees))
+    for i, degree in enumerate(degrees):
+        if degree == 1:
+            unit[i] = largest(ties == i)
+            if math.isinf(unit[i]):  # this term leaves some columns to the others
+                unit[i] = largest(sparsifying[ties])
+            if not 0 < unit[i] < math.inf:  # a constant target, say: any λ gives the same fit
+                unit[i] = training.typical_norm * (np.linalg.norm(training.null_z) or 1.0)
+        else:
+            unit[i] = ridge * ((training.length or 1.0) / training.typical_norm) ** (2 - degree)
+
+    # Columns in much smaller units than the rest enter only at much smaller λ.
+    widest = training.norms.max()
+    narrowest = training.norms.min(initial=widest, where=training.norms > 1e-10 * widest)
+    spread = min(max(100 * narrowest / widest, 1e-6), 1.0) if widest else 1.0
+    ranges = np.array(
+        [(training.loss.depth, 1.0) if norm else _RIDGE_RANGE for norm in sparsifying]
+    )
+    ranges[:, 0] *= spread**degrees
+    if lambda_range is not None:
+        given = _checked(lambda_range, len(degrees))
+        ranges[sparsifying if given.ndim == 1 else slice(None)] = given
+    low, high = np.log(ranges).T + np.log(unit)
+    return Space(ties, sparsifying, np.log(unit), low, high)
+
+
+def _zero_from(training: Training, lam: Floats) -> float:
+    """The multiple of `lam` from which x = 0, were there no bounds."""
+    return training.penalty.unbounded().dual_norm(training.null_pull, lam)
+
+
+def _checked(lambda_range: Any, count: int) -> Floats:
+    try:
+        given = np.array(lambda_range, dtype=float)
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    shaped = given.shape in ((2,), (count, 2))
+    if not (shaped and np.all((given > 0) & (given < np.inf) & (given <= given[..., 1:]))):
+        raise ValueError(
+            f"lambda_range must be (low, high) with 0 < low <= high, or {count} such pairs, "
+            f"not {lambda_range!r}"
+        )
+    return given
