@@ -1,4 +1,6 @@
-"""The two ways in which a sweep ends early."""
+"""The two ways in which a sweep ends early, and how errors are told."""
+
+import re
 
 
 class SweepError(Exception):
@@ -12,3 +14,8 @@ class Stopped(SweepError):
 def one_line(error: BaseException) -> str:
     """An exception's type and message, on one line of bounded length."""
     return " ".join(f"{type(error).__name__}: {error}".split())[:500]
+
+
+def hide_passwords(text: str) -> str:
+    """`text` without the password of any URL in it."""
+    return re.sub(r"(://[^/\s:@]*:)[^/\s]*@", r"\1***@", text)

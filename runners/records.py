@@ -7,6 +7,11 @@ from typing import Any
 from admmbda.arrays import Floats
 
 OK, NOT_CONVERGED, FAILED = "ok", "not_converged", "failed"
+FIGURES = (
+    *("time_s", "val_err", "test_err", "nnz", "gap"),
+    *("floor_err", "mean_err", "precision", "recall"),
+)
+"""The fields of a trial that are measurements."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +78,16 @@ class Detail:
     lam_low: Floats
     lam_high: Floats
     history: History
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that a trial produced. A failed one has a traceback in place of its detail."""
+
+    trial: Trial
+    detail: Detail | None = None
+    traceback: str = ""
+    hardware: str = ""
 
 
 @dataclass(frozen=True)

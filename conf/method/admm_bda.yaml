@@ -1,0 +1,2 @@
+defaults:
+  - /schema/admm_bda@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/admm_bda_adaptive@_here_

@@ -1,0 +1,2 @@
+# Every method that applies, or those that the experiment lists.
+name: all

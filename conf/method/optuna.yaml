@@ -1,0 +1,2 @@
+defaults:
+  - /schema/optuna@_here_

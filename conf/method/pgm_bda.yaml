@@ -1,0 +1,2 @@
+defaults:
+  - /schema/pgm_bda@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/random@_here_

@@ -1,0 +1,2 @@
+# A Loss of your own. Add its arguments with +model.KEY=VALUE.
+_target_: ???

@@ -1,0 +1,2 @@
+# Least squares, whatever the noise.
+loss: squared

@@ -1,0 +1,2 @@
+# The norm that suits the noise.
+loss: ${noise.loss}

@@ -1,0 +1,3 @@
+# Gaussian noise.
+name: GN
+loss: l2

@@ -1,0 +1,3 @@
+# Laplace noise.
+name: LN
+loss: l1

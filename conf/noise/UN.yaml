@@ -1,0 +1,3 @@
+# Uniform noise.
+name: UN
+loss: linf

@@ -1,0 +1,2 @@
+# λ₁‖x‖₁ + ½λ₂‖x‖²
+_target_: admmbda.penalties.ElasticNet

@@ -1,0 +1,2 @@
+# λ‖x‖₁
+_target_: admmbda.penalties.Lasso

@@ -1,0 +1,105 @@
+"""Starting a private Ray on this machine, or connecting to a cluster."""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from runners.config import RayConfig
+from runners.errors import SweepError, one_line
+from runners.provenance import Code, is_installed, source_of
+
+if TYPE_CHECKING:
+    from runners.executor.pool import Pool
+
+_ONE_THREAD = dict.fromkeys(
+    (
+        *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+        *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
+    ),
+    "1",
+)
+_QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
+
+
+def address_of(config: RayConfig) -> str | None:
+    """The cluster to use. `ray job submit` names it in RAY_ADDRESS."""
+    address = config.address or os.environ.get("RAY_ADDRESS")
+    return None if address in (None, "", "local") else address
+
+
+@contextmanager
+def session(config: RayConfig, code: Code, say: Callable[[str], None]) -> Iterator["Pool"]:
+    """One Ray session, and the pool that runs trials in it."""
+    address = address_of(config)
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
+    if address is None:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # listen on loopback only
+    elif config.num_cpus is not None:
+        raise SweepError("ray.num_cpus is for a local Ray; a cluster's nodes set their own")
+    else:  # without these, an address at which no Ray answers takes minutes to refuse
+        os.environ.setdefault("RAY_NUM_REDIS_GET_RETRIES", "1")
+        os.environ.setdefault("RAY_py_gcs_connect_timeout_s", "5")
+    import ray
+
+    from runners.executor.pool import Pool
+
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="admmbda-")))
+        on_terminate = signal.getsignal(signal.SIGTERM)
+        if address is None:
+            stack.callback(ray.shutdown)
+            home = os.environ.get("HOME")
+            _start_local(config, scratch)
+        else:
+            from runners.executor.cluster import connect
+
+            home = None
+            runtime_env = {"env_vars": _ONE_THREAD, **_shipment(config, code, scratch)}
+            stack.enter_context(connect(address, say, runtime_env=runtime_env, **_QUIET))
+        signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in place
+        yield Pool(code, config.patience, home, say)
+
+
+def _start_local(config: RayConfig, home: Path) -> None:
+    import ray
+
+    # Unless its home folder holds this file, Ray asks cloud metadata addresses where it runs.
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **_ONE_THREAD}
+    before = {name: os.environ.get(name) for name in private}
+    os.environ.update(private)
+    try:
+        ray.init("local", num_cpus=config.num_cpus, num_gpus=0, include_dashboard=False, **_QUIET)
+    except Exception as error:
+        raise SweepError(f"Ray did not start ({one_line(error)})") from error
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _shipment(config: RayConfig, code: Code, scratch: Path) -> dict[str, list[str]]:
+    """Copies of the code that workers need. Without caches, equal code is sent only once."""
+    ours = [source_of(name) for name in ("admmbda", "runners") if config.ship_code]
+    theirs = [path for path in map(source_of, code.modules) if path and not is_installed(path)]
+    copies = []
+    for source in filter(None, [*ours, *theirs]):
+        copy = scratch / source.name
+        if source.is_dir():
+            shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        else:
+            shutil.copy(source, copy)
+        copies.append(str(copy))
+    return {"py_modules": copies} if copies else {}

@@ -1,0 +1,203 @@
+"""One method on one seed of one case: a pure function from a job and a seed to a result."""
+
+import hashlib
+import inspect
+import socket
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from admmbda.datasets.dataset import Dataset
+from admmbda.losses import Loss
+from admmbda.methods import METHODS, select, warm_up
+from admmbda.penalties import Penalty
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+from runners.errors import one_line
+from runners.records import FAILED, NOT_CONVERGED, OK, Detail, History, Result, Trial
+
+
+@dataclass(frozen=True)
+class Job:
+    """A method on a case, for any seed. `key` covers its config, its data and the code.
+
+    `labels` are the fields that all its trials share, and `table` the digest of its file, if any.
+    """
+
+    key: str
+    config: dict[str, Any]
+    labels: dict[str, str]
+    table: str | None = None
+
+    def trial(self, seed: int, status: str, **fields: Any) -> Trial:
+        return Trial(job=self.key, seed=seed, status=status, **{**self.labels, **fields})
+
+    def failure(self, seed: int, cause: str, trace: str = "", host: str = "") -> Result:
+        trial = self.trial(seed, FAILED, error=cause, host=host, started_ms=_now_ms())
+        return Result(trial, traceback=trace)
+
+
+def run_trial(job: Job, seed: int, table: Any = None) -> Result:
+    """Only building the problem and selecting λ are timed. An exception becomes a failed result."""
+    config = job.config
+    try:
+        method = config["method"]["name"]
+        prepare(method)
+        data = make_data(config, seed, table)
+        data_hash = hash_data(data)
+        loss, penalty = make_loss(config), make_penalty(config, data)
+        started_ms, start = _now_ms(), time.perf_counter()
+        problem = make_problem(config, data, loss, penalty)
+        set_up = time.perf_counter() - start
+        selection = select(method, problem, seed=seed, **arguments(config["method"]))
+        time_s = time.perf_counter() - start
+        trial = job.trial(
+            seed,
+            OK if selection.converged else NOT_CONVERGED,
+            time_s=time_s,
+            n_hyperparameters=len(problem.names),
+            lam_names=tuple(problem.names),
+            data_hash=data_hash,
+            host=socket.gethostname(),
+            started_ms=started_ms,
+            **_scores(selection, data),
+        )
+        return Result(trial, _detail(selection, data, problem, set_up))
+    except Exception as error:
+        return job.failure(seed, one_line(error), traceback.format_exc(), socket.gethostname())
+
+
+@cache
+def prepare(method: str) -> None:
+    """Compile, import and keep to one thread, so that no timer sees any of it."""
+    warm_up()
+    _ = METHODS[method].select
+    threadpool_limits(1)
+
+
+def arguments(section: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a config group that are passed to its function or class."""
+    return {key: value for key, value in section.items() if key not in ("name", "_target_")}
+
+
+def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
+    keys = config["problem"]
+    if table is not None:
+        from admmbda.datasets.files import partition  # brings in pandas
+
+        return partition(table, seed, keys["val_fraction"], keys["test_fraction"])
+    return _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
+
+
+def make_loss(config: dict[str, Any]) -> str | Loss:
+    keys = config["model"]
+    if "_target_" not in keys:
+        return keys["loss"]
+    return _call(keys, Loss, **{k: v for k, v in arguments(keys).items() if k != "loss"})
+
+
+def make_penalty(config: dict[str, Any], data: Dataset) -> Penalty:
+    """A penalty that takes `groups` gets the problem's own, unless its config says otherwise."""
+    keys = arguments(config["penalty"])
+    if "groups" in inspect.signature(_target(config["penalty"])).parameters:
+        keys["groups"] = _groups(keys.get("groups"), keys.pop("n_groups", None), data)
+    return _call(config["penalty"], Penalty, **keys)
+
+
+def make_problem(
+    config: dict[str, Any], data: Dataset, loss: str | Loss, penalty: Penalty
+) -> Problem:
+    """The test rows stay behind, so they cannot steer the choice."""
+    return Problem.held_out(
+        *(data.X_train, data.y_train, data.X_val, data.y_val),
+        loss=loss,
+        penalty=penalty,
+        fit_intercept=data.fit_intercept,
+        **config["solver"],
+    )
+
+
+def hash_data(data: Dataset) -> str:
+    digest = hashlib.sha256(repr((data.X_train.shape, data.fit_intercept)).encode())
+    arrays = [data.y_train, data.y_val, data.y_test, data.coef_true]
+    for X in (data.X_train, data.X_val, data.X_test):
+        rows = X.tocsr() if sparse.issparse(X) else None
+        arrays += [X] if rows is None else [rows.data, rows.indices, rows.indptr]
+    for array in arrays:
+        if array is not None:
+            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+    if data.groups is not None:
+        digest.update(repr(np.asarray(data.groups).tolist()).encode())
+    return digest.hexdigest()[:16]
+
+
+def _target(section: dict[str, Any]) -> Callable[..., Any]:
+    return resolve_name(section["_target_"])
+
+
+def _call(section: dict[str, Any], kind: type, /, *args: Any, **keys: Any) -> Any:
+    made = _target(section)(*args, **keys)
+    if not isinstance(made, kind):
+        name = section["_target_"]
+        raise ValueError(f"{name} must give a {kind.__name__}, not {type(made).__name__}")
+    return made
+
+
+def _groups(labels: list[Any] | None, blocks: int | None, data: Dataset) -> Any:
+    n_features = data.X_train.shape[1]
+    if blocks is None:
+        if labels is None and data.groups is None:
+            raise ValueError("this problem has no groups: set penalty.n_groups or penalty.groups")
+        return data.groups if labels is None else labels
+    if labels is not None:
+        raise ValueError("set penalty.groups or penalty.n_groups, not both")
+    if not isinstance(blocks, int) or not 1 <= blocks <= n_features:
+        raise ValueError(f"penalty.n_groups must be from 1 to {n_features}, not {blocks}")
+    return np.arange(n_features) * blocks // n_features
+
+
+def _scores(selection: Selection, data: Dataset) -> dict[str, Any]:
+    found = selection.coef != 0
+    scores = {
+        "val_err": float(selection.val_error),
+        "test_err": data.test_error(selection.coef, selection.intercept),
+        "nnz": int(found.sum()),
+        "gap": float(selection.gap),
+        "mean_err": data.test_error(np.zeros(len(found)), float(np.mean(data.y_train))),
+        "lam": tuple(selection.lam.tolist()),
+        "notes": tuple(selection.notes),
+        "edges": tuple(selection.edges),
+    }
+    if data.coef_true is not None:
+        true = np.asarray(data.coef_true) != 0
+        hits = int((found & true).sum())
+        scores["floor_err"] = data.test_error(data.coef_true)
+        scores["precision"] = hits / int(found.sum()) if found.any() else float(not true.any())
+        scores["recall"] = hits / int(true.sum()) if true.any() else 1.0
+    return scores
+
+
+def _detail(selection: Selection, data: Dataset, problem: Problem, set_up: float) -> Detail:
+    steps, n_features = selection.history, len(selection.coef)
+    history = History(
+        time_s=np.array([set_up + step.time_s for step in steps]),
+        lam=np.array([step.lam for step in steps]),
+        val_err=np.array([step.val_error for step in steps]),
+        test_err=np.array([data.test_error(s.coef(n_features), s.intercept) for s in steps]),
+        chosen=int(selection.chosen),
+    )
+    coef_true = None if data.coef_true is None else np.asarray(data.coef_true, dtype=float)
+    intercept = float(selection.intercept)
+    return Detail(selection.coef, intercept, coef_true, problem.lam_low, problem.lam_high, history)
+
+
+def _now_ms() -> int:
+    return time.time_ns() // 1_000_000
