@@ -149,7 +149,14 @@ def save(figure: Figure, stem: Path) -> None:
 def _log_ticks(low: float, high: float, most: int) -> list[float]:
     """Round numbers between 10^low and 10^high: the roundest of which there are enough."""
     decades = range(math.floor(low), math.ceil(high) + 1)
-    for digits in ([1], [1, 3], [1, 2, 5], [1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9]):
+    for digits in (
+        [1],
+        [1, 3],
+        [1, 2, 5],
+        range(1, 10),
+        np.arange(2, 20) / 2,
+        np.arange(10, 100) / 10,
+    ):
         marks = [digit * 10.0**decade for decade in decades for digit in digits]
         marks = [mark for mark in marks if low <= math.log10(mark) <= high]
         if len(marks) >= min(3, most - 1):

@@ -1,7 +1,7 @@
 """Each method's place, colour, marker and dashes: the same in every table and figure.
 
-The colours are Okabe and Ito's, which colour-blind readers tell apart, with wine for their yellow,
-which vanishes on white. Marker and dashes carry the same information in grey.
+The colours are Okabe and Ito's, which colour-blind readers tell apart, with a darker blue and with
+wine for their yellow, which vanishes on white. Marker and dashes say the same in grey.
 """
 
 import zlib
@@ -22,7 +22,7 @@ REFERENCE = "admm_bda"
 ADAPTIVE = "admm_bda_adaptive"
 
 STYLES = {
-    REFERENCE: Style("#0072B2", "o", ()),
+    REFERENCE: Style("#0055AA", "o", ()),
     "admm_bda_paper": Style("#56B4E9", "D", (6, 1.5)),
     "pgm_bda": Style("#882255", "P", (6, 1.5, 1, 1.5, 1, 1.5)),
     "grid": Style("#E69F00", "s", (3, 1.5)),

@@ -1,0 +1,164 @@
+import statistics
+
+import pytest
+
+from runners.records import NOT_CONVERGED, Experiment
+from runners.report import tables, terminal_table
+from runners.report.cases import gather
+from runners.report.palette import STYLES
+
+
+def read(table, block=0):
+    """Each row's texts by its label, with * after the best."""
+    rows = table.blocks[block].rows
+    return {row.label: [cell.text + "*" * cell.best for cell in row.cells] for row in rows}
+
+
+def results(*sweeps):
+    return tables.results(gather(sweeps))
+
+
+def marked(table):
+    return {label for label, texts in read(table).items() if "*" in "".join(texts)}
+
+
+def test_results_give_mean_spread_median_and_yardsticks(make_sweep):
+    errors = [1e-6, 2e-6, 3e-6, 4e-6, 5e-6, 9e-3]
+    sweep = make_sweep(change=lambda m, seed: {"test_err": errors[seed]} if m == "grid" else {})
+    rows = read(results(sweep))
+    spread = f"{statistics.mean(errors):.2e} ± {statistics.stdev(errors):.2e}"
+    assert rows["grid"][4:] == [spread, "3.50e-06"]
+    assert rows["admm_bda"][:2] == ["0.0350 ± 0.0187*", "0.0350"]
+    assert rows["noise floor"][5] == "5.00e-07"
+    assert rows["predict the mean"][5] == "2.50e-01"
+
+
+def test_without_a_known_truth_the_mean_is_the_only_yardstick(make_sweep):
+    unknown = dict.fromkeys(["floor_err", "precision", "recall"])
+    cases = gather([make_sweep(change=lambda *_: unknown)])
+    assert list(read(tables.results(cases)))[-2:] == ["optuna", "predict the mean"]
+    assert "Precision" not in tables.outcomes(cases).columns
+
+
+def test_any_method_can_be_best(make_sweep):
+    rows = read(results(make_sweep({"admm_bda": (1, 1), "grid": (9, 0.5)})))
+    assert [text.endswith("*") for text in rows["admm_bda"][::2]] == [True, False, False]
+    assert [text.endswith("*") for text in rows["grid"][::2]] == [False, True, True]
+
+
+def test_the_adaptive_model_is_compared_but_not_ranked(make_sweep):
+    cases = gather(
+        [make_sweep({"admm_bda_adaptive": (0.5, 0.5), "admm_bda": (1, 1), "tpe": (2, 2)})]
+    )
+    table = tables.results(cases)
+    assert marked(table) == {"admm_bda"}
+    assert list(read(table))[:3] == ["admm_bda", "tpe", "admm_bda_adaptive"]
+    assert any("different model" in note for note in table.notes)
+    assert read(tables.comparisons(cases))["admm_bda_adaptive"][2] == "0.50 (0.50 to 0.50)"
+
+
+def test_failed_and_unconverged_trials_are_counted_and_explained(make_sweep):
+    sweep = make_sweep(
+        seeds=range(10),
+        fails=lambda method, seed: method == "optuna" or (method == "admm_bda" and seed > 7),
+        change=lambda m, seed: {"status": NOT_CONVERGED} if (m, seed) == ("grid", 0) else {},
+    )
+    cases = gather([sweep])
+    counts = {label: texts[3:6] for label, texts in read(tables.outcomes(cases)).items()}
+    assert counts == {
+        "admm_bda": ["10", "2", "0"],
+        "grid": ["10", "0", "1"],
+        "optuna": ["10", "10", "0"],
+    }
+    assert read(tables.comparisons(cases))["grid"] == [
+        *["30.0 (30.0 to 30.0)", "1.50 (1.50 to 1.50)", "1.50 (1.50 to 1.50)", "8"]
+    ]
+    assert read(results(sweep))["optuna"] == ["–"] * 6
+    assert not marked(results(sweep)), "the leader was spared the two hardest seeds"
+    text = " ".join(terminal_table([sweep]).split())
+    assert "admm_bda: 2 of 10 trials failed, and are left out. MemoryError: out of memory" in text
+    assert "grid: 1 of 10 trials did not converge" in text
+
+
+def test_few_seeds_give_ratios_but_no_interval_and_no_best(make_sweep):
+    cases = gather([make_sweep(seeds=[0])])
+    assert read(tables.results(cases))["grid"][:2] == ["0.300", "0.300"]
+    assert not marked(tables.results(cases))
+    assert read(tables.comparisons(cases))["grid"] == ["30.0", "1.50", "1.50", "1"]
+
+
+def test_five_seeds_state_their_lower_level(make_sweep):
+    assert "94%" in tables.comparisons(gather([make_sweep(seeds=range(5))])).notes[-1]
+
+
+def test_one_method_has_no_comparison_and_no_best(make_sweep):
+    cases = gather([make_sweep({"grid": (1, 1)})])
+    assert tables.comparisons(cases) is None
+    assert not marked(tables.results(cases))
+
+
+def test_without_admm_bda_the_table_names_its_reference(make_sweep):
+    table = tables.comparisons(gather([make_sweep({"tpe": (4, 1), "grid": (1, 1)})]))
+    assert table.title.startswith("Each method ÷ grid")
+    assert read(table)["tpe"][0] == "4.00 (4.00 to 4.00)"
+
+
+def test_trials_on_different_data_are_not_paired(make_sweep):
+    sweep = make_sweep(change=lambda m, seed: {"data_hash": "other"} if m == "grid" else {})
+    assert read(tables.comparisons(gather([sweep])))["grid"] == ["–", "–", "–", "0"]
+
+
+def test_a_methods_note_is_said_once_under_the_table(make_sweep):
+    note = "All λ are tied to one value."
+    sweep = make_sweep(cases="ab", change=lambda m, _: {"notes": (note,)} if m == "grid" else {})
+    assert [text for text in results(sweep).notes if note in text] == [f"grid: {note}"]
+
+
+@pytest.mark.parametrize(("noise", "shown"), [("GN", True), ("LN", False)])
+def test_the_papers_row_follows_ours_in_its_own_case_only(make_sweep, noise, shown):
+    figures = {"time_s": [20.2, 2.38], "val_err": [6e-7, 5.48e-7], "test_err": [2.1e-6, 1.74e-6]}
+    paper = [{"case": {"noise": noise}, "methods": {"grid": figures}}]
+    rows = read(results(make_sweep(experiment=Experiment("table", paper=paper))))
+    assert (tables.PAPER in rows) == shown
+    if shown:
+        assert list(rows)[1:3] == ["grid", tables.PAPER]
+        assert rows[tables.PAPER][::2] == [
+            "20.20 ± 2.38",
+            "6.00e-07 ± 5.48e-07",
+            "2.10e-06 ± 1.74e-06",
+        ]
+
+
+def test_the_terminal_table_fits_80_columns_and_a_few_screens(make_sweep):
+    factors = {method: (10.0**i / 100, 1 + i) for i, method in enumerate(STYLES)}
+    lines = terminal_table([make_sweep(factors, cases=[f"case {i} " * 20 for i in range(40)])])
+    assert max(map(len, lines.splitlines())) <= 80
+    assert "12 of 40 cases" in lines and "case 12" not in lines
+
+
+class TestSeveralSweeps:
+    def test_seeds_are_pooled_and_a_reused_trial_counts_once(self, make_sweep):
+        together = results(make_sweep(seeds=range(4)), make_sweep(seeds=range(2, 8)))
+        assert together == results(make_sweep(seeds=range(8)))
+
+    def test_methods_of_different_sweeps_are_paired(self, make_sweep):
+        cases = gather([make_sweep({"grid": (3, 1)}), make_sweep({"admm_bda": (1, 1)})])
+        assert read(tables.comparisons(cases))["grid"][::3] == ["3.00 (3.00 to 3.00)", "6"]
+
+    def test_the_newest_finished_trial_is_kept(self, make_sweep):
+        old = make_sweep({"grid": (1, 1)}, [0], started="2026-01")
+        new = make_sweep({"grid": (2, 1)}, [0], started="2026-02")
+        failed = make_sweep({"grid": (3, 1)}, [0], started="2026-03", fails=lambda *_: True)
+        assert read(results(failed, new, old))["grid"][0] == "0.0200"
+
+    def test_other_settings_or_code_get_rows_of_their_own(self, make_sweep):
+        grid = {"grid": (1, 1)}
+        sweeps = [make_sweep(grid, settings={"points": n, "same": 1}) for n in (5, 10)]
+        assert list(read(results(*sweeps)))[:2] == ["grid points=5", "grid points=10"]
+        sweeps = [make_sweep(grid, code_hash=code) for code in ("aa", "bb")]
+        assert list(read(results(*sweeps)))[:2] == ["grid code=aa", "grid code=bb"]
+
+    def test_cases_are_labelled_by_what_differs(self, make_sweep):
+        sweeps = [make_sweep(problem={"name": "p", "rows": 9, "columns": n}) for n in (5, 50)]
+        titles = [block.title for block in results(*sweeps).blocks]
+        assert titles == ["synthetic, GN, columns=5", "synthetic, GN, columns=50"]
