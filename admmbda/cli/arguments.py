@@ -3,9 +3,12 @@
 import argparse
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from admmbda import __version__
+
+if TYPE_CHECKING:
+    from admmbda.datasets.files import ReadOptions
 
 FORMATS = "CSV, TSV, xlsx, Parquet, LIBSVM, ARFF or npz"
 
@@ -40,6 +43,18 @@ def build_parser() -> argparse.ArgumentParser:
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of the named options that the user gave."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def read_options(arguments: argparse.Namespace) -> "ReadOptions":
+    """The options on how to read the file."""
+    from dataclasses import fields
+
+    from admmbda.datasets.files import ReadOptions
+
+    try:
+        return ReadOptions(**given(arguments, (field.name for field in fields(ReadOptions))))
+    except ValueError as error:  # The message starts with the option's name.
+        raise ValueError(f"--{error}") from None
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:

@@ -2,21 +2,21 @@
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import admmbda
 from admmbda.cli import output, tuning
-from admmbda.cli.arguments import given
-from admmbda.datasets.files import ReadOptions, Table, read_table
-from admmbda.datasets.files.model import SIGNATURE, Model
+from admmbda.cli.arguments import given, read_options
+from admmbda.datasets.files import Table, read_table
+from admmbda.datasets.files.model import SIGNATURE, Model, Reading
 
 _CHOICES = ("loss", "penalty", "criterion", "adaptive", "cv", "tol", "lambda_range")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Fit as the arguments say."""
-    options = ReadOptions(**given(arguments, (field.name for field in fields(ReadOptions))))
+    options = read_options(arguments)
     settings = _settings(arguments)
     if arguments.out is not None:
         output.check_destination(arguments.out, [arguments.file], SIGNATURE, arguments.force)
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
                 "the held-out error"
             )
     record["warnings"] = list(dict.fromkeys(messages))
-    reading = {"missing": options.missing, "na_values": options.na_values, "width": table.width}
+    reading = Reading(options.missing, options.na_values, table.width)
     model = replace(fit.model, reading=reading, fit=record)
 
     failure = None
@@ -68,6 +68,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     settings = {**given(arguments, _CHOICES), "random_state": arguments.seed}
     if ranges := settings.get("lambda_range"):
+        if len(ranges) > (1 if arguments.penalty == "lasso" else 2):
+            raise ValueError("give --lambda-range at most once for each penalty")
         for low, high in ranges:
             if low > high:
                 raise ValueError(f"--lambda-range {low:g} {high:g}: LOW is above HIGH")
@@ -77,7 +79,9 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _respell(message: str) -> str:
     """The estimator's warning on one line, with its parameters spelt as options."""
-    return " ".join(message.replace("lambda_range", "--lambda-range").split())
+    message = message.replace("Standardise X, or raise tol.", "Try a larger --tol.")
+    hint = " (given a second time, it sets the range of l2)" * message.startswith("l2 ")
+    return " ".join(message.replace("lambda_range", "--lambda-range LOW HIGH" + hint).split())
 
 
 def _report(model: Model, table: Table, top: int) -> Iterator[str]:

@@ -5,13 +5,12 @@ import csv
 import io
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import replace
 
 import numpy as np
 
 from admmbda.cli import output
-from admmbda.cli.arguments import given
-from admmbda.datasets.files import ReadOptions
+from admmbda.cli.arguments import read_options
 from admmbda.datasets.files.model import Model
 from admmbda.datasets.files.names import listed
 from admmbda.datasets.files.numerals import parse
@@ -25,21 +24,23 @@ def run(arguments: argparse.Namespace) -> None:
         inputs = [arguments.model, arguments.file]
         output.check_destination(arguments.out, inputs, header, arguments.force)
     model = Model.load(arguments.model)
-    options = given(arguments, (field.name for field in fields(ReadOptions)))
-    options.setdefault("missing", model.reading["missing"])
-    options["na_values"] = [*model.reading["na_values"], *options.get("na_values", [])]
+    options = replace(
+        read_options(arguments),
+        missing=arguments.missing or model.reading.missing,
+        na_values=(*model.reading.na_values, *(arguments.na_values or ())),
+    )
     table, incomplete, copies = read_columns(
         arguments.file,
         list(model.means),
         list(model.shares),
-        ReadOptions(**options),
+        options,
         copied=arguments.id,
         landmarks=[model.target],
     )
-    if arguments.header == 0 and table.width != model.reading["width"]:
+    if arguments.header == 0 and table.width != model.reading.width:
         raise ValueError(
             f"{arguments.file}: without names, columns are matched by position, but there are "
-            f"{table.width} here and {model.reading['width']} in the file that was fitted"
+            f"{table.width} here and {model.reading.width} in the file that was fitted"
         )
     output.say("note", *table.notes)
 

@@ -1,6 +1,8 @@
 """Turns columns of cells into numbers or text, and says what stands in the way."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +18,41 @@ MISSING = frozenset(["", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"]
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _GROUPED = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+_BLANK = pa.array(["", "NA", "?"], pa.large_string())
+
+
+class _Plain(NamedTuple):
+    """A column of ordinary numbers. It is `unsure` if its `mark` could be grouping thousands."""
+
+    values: Floats
+    mark: str = ""
+    unsure: bool = False
+
+
+def _read_plain(column: Column, decimal: str | None) -> _Plain | None:
+    """The quick way, which serves nearly every column: no Python runs for a cell."""
+    if column.words is None:
+        assert column.numbers is not None
+        return _Plain(column.numbers)
+    if column.numbers is not None:
+        return None
+    words = pc.utf8_trim_whitespace(column.words)
+    has = {mark: pc.match_substring(words, mark) for mark in ".,"}
+    mark = "".join(mark for mark in has if has[mark].true_count)
+    if mark not in ("", decimal or ".", decimal or ","):
+        return None
+    if mark == ",":
+        words = pc.replace_substring(words, ",", ".")
+    try:
+        values = pc.if_else(pc.is_in(words, _BLANK), None, words).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    unsure = False
+    if mark and not decimal:
+        marked = words.filter(has[mark])
+        if re.match(_GROUPED, marked[0].as_py()):
+            unsure = not pc.match_substring_regex(marked, _GROUPED).false_count
+    return _Plain(values.to_numpy(zero_copy_only=False), mark, unsure)
 
 
 @dataclass
@@ -46,8 +83,7 @@ class Cells:
         parsed = [numeral for word in given if (numeral := parse(word))]
         self._missing_numbers = [next(iter(numeral.values.values())) for numeral in parsed]
         self._readings: dict[int, _Reading] = {}
-        self._plain = [self._read_plain(column) for column in sheet.columns]
-        self._file_marks: set[str] | None = None
+        self._plain = [_read_plain(column, request.options.decimal) for column in sheet.columns]
 
     def marked_missing(self, values: Floats) -> np.ndarray:
         """A mask of the numbers, such as -999, that the user has said are missing values."""
@@ -77,8 +113,10 @@ class Cells:
 
     def numbers(self, j: int) -> tuple[Floats, np.ndarray]:
         """The column as numbers, NaN where missing, and a mask of the cells that are neither."""
-        values, strays = self._plain[j], np.zeros(len(self.sheet.rows), dtype=bool)
-        if values is None:
+        plain = self._plain[j]
+        if plain and (not plain.unsure or plain.mark == self._implied_mark(plain.mark == ".")):
+            values, strays = plain.values, np.zeros(len(self.sheet.rows), dtype=bool)
+        else:
             reading, mark = self._reading(j), self._decimal_mark(j)
             self._check_units(j)
             found = [n.values.get(mark, np.nan) if n else np.nan for n in reading.numerals]
@@ -89,27 +127,6 @@ class Cells:
         if self._missing_numbers:
             values = np.where(self.marked_missing(values), np.nan, values)
         return values, strays
-
-    def _read_plain(self, column: Column) -> Floats | None:
-        """The quick way, for a column of ordinary numbers that can be read in one way only."""
-        if column.words is None:
-            return column.numbers
-        if column.numbers is not None:
-            return None
-        words, decimal = pc.utf8_trim_whitespace(column.words), self.request.options.decimal
-        if decimal == ",":
-            return None
-        blank = pc.is_in(words, pa.array(["", "NA", "?"], words.type))
-        try:
-            values = pc.if_else(blank, None, words).cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-        values = values.to_numpy(zero_copy_only=False)
-        if decimal is None and not self.sheet.point_is_usual:
-            dotted = words.filter(pc.match_substring(words, "."))
-            if len(dotted) and pc.all(pc.match_substring_regex(dotted, _GROUPED)).as_py():
-                return None
-        return values
 
     def _reading(self, j: int) -> _Reading:
         if j not in self._readings:
@@ -137,11 +154,9 @@ class Cells:
             return "." if points >= commas else ","
         if not any(unsure):
             return "."
-        if len(marks := self._marks_in_file()) == 1:
-            return next(iter(marks))
+        if mark := self._implied_mark(points_only="," not in "".join(reading.words)):
+            return mark
         word = reading.words[unsure.index(True)]
-        if not marks and self.sheet.point_is_usual and "," not in "".join(reading.words):
-            return "."
         numeral = reading.numerals[unsure.index(True)]
         assert numeral is not None
         choices = " or ".join(
@@ -151,17 +166,20 @@ class Cells:
         where = self.sheet.place(np.flatnonzero(reading.rows(unsure))[:1])
         raise ValueError(f"{word!r} in column {self.sheet.names[j]!r}, {where}, could be {choices}")
 
-    def _marks_in_file(self) -> set[str]:
-        if self._file_marks is None:
-            self._file_marks = set()
-            for j in range(len(self.sheet.columns)):
-                words = self.sheet.columns[j].words
-                if self._plain[j] is None and self.looks_numeric(j):
-                    self._file_marks |= {mark for mark in ".," if self._reading(j).count(mark)}
-                elif words is not None and self._plain[j] is not None:
-                    dotted = pc.any(pc.match_substring(words, ".")).as_py()
-                    self._file_marks |= {"."} if dotted else set()
-        return self._file_marks
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        """The decimal marks that some numeric column shows beyond doubt."""
+        marks = {plain.mark for plain in self._plain if plain and plain.mark and not plain.unsure}
+        for j, plain in enumerate(self._plain):
+            if plain is None and self.looks_numeric(j):
+                marks |= {mark for mark in ".," if self._reading(j).count(mark)}
+        return marks
+
+    def _implied_mark(self, points_only: bool) -> str | None:
+        """The decimal mark of a column that does not show its own, if there is no doubt."""
+        if len(self._file_marks) == 1:
+            return next(iter(self._file_marks))
+        return "." if points_only and self.sheet.point_is_usual and not self._file_marks else None
 
     def _check_units(self, j: int) -> None:
         reading, name = self._reading(j), self.sheet.names[j]

@@ -55,11 +55,20 @@ class Term:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What a later file inherits from the fitted one: its missing values, and its column count."""
+
+    missing: str = "error"
+    na_values: tuple[str, ...] = ()
+    width: int = 0
+
+
+@dataclass(frozen=True)
 class Model:
     """intercept + Σ terms, the largest effect first.
 
     `means` has each numeric column that the terms use, and `shares` each text column's
-    categories. `reading` and `fit` record how the file was read and how the fit went.
+    categories. `fit` records how the fit went; predicting does not use it.
     """
 
     target: str
@@ -67,7 +76,7 @@ class Model:
     terms: list[Term]
     means: dict[str, float]
     shares: dict[str, dict[str, float]]
-    reading: dict[str, Any] = field(default_factory=dict)
+    reading: Reading = field(default_factory=Reading)
     fit: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -187,9 +196,9 @@ def _finite(value: Any) -> float:
     return float(value)
 
 
-def _reading(content: dict[str, Any]) -> dict[str, Any]:
+def _reading(content: dict[str, Any]) -> Reading:
     options = ReadOptions(missing=content["missing"], na_values=content["na_values"])
-    return {"missing": options.missing, "na_values": options.na_values, "width": content["width"]}
+    return Reading(options.missing, options.na_values, content["width"])
 
 
 def _term(content: dict[str, Any]) -> Term:

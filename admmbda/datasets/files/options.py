@@ -42,7 +42,10 @@ class ReadOptions:
         for name in LISTS:
             given = getattr(self, name)
             given = [given] if isinstance(given, str | int) else given
-            object.__setattr__(self, name, tuple(map(int if name == "skip" else str, given)))
+            object.__setattr__(self, name, tuple(map(str, given)))
+        if not all(str(line).isdecimal() for line in self.skip):
+            raise ValueError(f"skip must be line numbers, not {list(self.skip)}")
+        object.__setattr__(self, "skip", tuple(map(int, self.skip)))
         marks = {"comma": ",", "point": ".", "semicolon": ";", "space": " ", "tab": "\t"}
         marks["\\t"] = "\t"
         for name in ("delimiter", "decimal"):
@@ -90,12 +93,11 @@ class Request:
             return " ".join(f"{flag}{'=' if w[:1] == '-' else ' '}{shlex.quote(w)}" for w in words)
         if option in LISTS:  # An override replaces the list, so it repeats what is there.
             words = [*map(str, getattr(self.options, option)), *words]
-        value = ",".join(
-            w if re.fullmatch(r"[A-Za-z_]\w*|0|[1-9]\d*", w, re.ASCII) else _quoted(w)
-            for w in words
-        )
+        value = ",".join(map(_for_hydra, words))
         return shlex.quote(f"{self.prefix}{option}={f'[{value}]' if option in LISTS else value}")
 
 
-def _quoted(word: str) -> str:
+def _for_hydra(word: str) -> str:
+    if re.fullmatch(r"(?!(?i:null|true|false|inf|nan)$)[A-Za-z_]\w*|0|[1-9]\d*", word, re.ASCII):
+        return word
     return '"' + word.replace('"', '\\"') + '"'

@@ -60,7 +60,9 @@ def _read_archive(data: bytes, request: Request) -> Sheet:
             return _plain(read_npz(data), request)
         if any(member.filename == "xl/workbook.xml" for member in members):
             return read_workbook(data, request)
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError) as error:
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:  # Between them, zipfile, openpyxl and NumPy raise nearly every kind.
         raise ValueError(f"the xlsx or npz file is damaged or cut short: {error}") from None
     raise ValueError("this archive is neither xlsx nor npz; unpack it, or save the table as CSV")
 

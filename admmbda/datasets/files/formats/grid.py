@@ -81,7 +81,8 @@ def to_sheet(
             f"there are {needed} column names but fewer cells on {sheet.place(short)}; "
             f"if the last cells are missing values, use {request.spell('missing', 'fill')} or "
             + request.spell("missing", "drop")
-            + f"; if it is not data, {request.spell('skip', lines[short][0])}" * (short.sum() == 1)
+            + f"; if it is not data, {request.spell('skip', lines[short][0])}"
+            * int(short.sum() == 1)
         )
     return sheet
 
