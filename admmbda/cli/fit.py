@@ -66,14 +66,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    settings = {**given(arguments, _CHOICES), "random_state": arguments.seed}
+    settings: dict[str, Any] = {**given(arguments, _CHOICES), "random_state": arguments.seed}
     if ranges := settings.get("lambda_range"):
         if len(ranges) > (1 if arguments.penalty == "lasso" else 2):
             raise ValueError("give --lambda-range at most once for each penalty")
         for low, high in ranges:
             if low > high:
                 raise ValueError(f"--lambda-range {low:g} {high:g}: LOW is above HIGH")
-        settings["lambda_range"] = tuple(ranges[0]) if len(ranges) == 1 else [*map(tuple, ranges)]
+        settings["lambda_range"] = (
+            tuple(ranges[0]) if len(ranges) == 1 else [tuple(r) for r in ranges]
+        )
     return settings
 
 

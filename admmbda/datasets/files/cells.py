@@ -1,5 +1,6 @@
 """Turns columns of cells into numbers or text, and says what stands in the way."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
