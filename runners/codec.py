@@ -40,7 +40,8 @@ def decode_result(data: bytes, source: object) -> Result:
     try:
         detail = content["detail"]
         if detail is not None:
-            history = History(**_arrays(detail.pop("history")))
+            steps = detail.pop("history")
+            history = History(extras=_arrays(steps.pop("extras")), **_arrays(steps))
             detail = Detail(history=history, **_arrays(detail))
         trial = {k: tuple(v) if isinstance(v, list) else v for k, v in content["trial"].items()}
         return Result(_trial(**trial), detail, content["traceback"], content["hardware"])

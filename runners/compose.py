@@ -127,7 +127,7 @@ def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
     for group in ("problem", "model", "noise", "penalty", "experiment"):
         name = choices[group] or ""
         if name == "custom" or f"{group}._target_" in given:
-            name = plain[group]["_target_"].rpartition(".")[2]
+            name = str(plain[group]["_target_"]).rpartition(".")[2]
         plain[group] = {"name": name, **plain[group]}
     return plain
 
@@ -135,6 +135,9 @@ def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
 def _refuse_added_keys(plain: Config) -> None:
     """Hydra lets `+KEY=VALUE` add any key, and one that nothing reads would pass unnoticed."""
     known = flatten(cast(Config, OmegaConf.to_container(OmegaConf.structured(config.register()))))
+    known |= dict.fromkeys(f"{a}.{b}" for a in ("model", "noise") for b in ("name", "loss"))
+    # These pass their keys on to code, which refuses what it does not take.
+    passed = {"problem", "penalty", "method", *(["model"] if "_target_" in plain["model"] else [])}
     for key in flatten(plain):
-        if key not in known and key.partition(".")[0] not in GROUPS[:-1]:
+        if key not in known and key.partition(".")[0] not in passed:
             raise SweepError(f"{key} is not a key; `--cfg job` lists them")

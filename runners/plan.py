@@ -202,9 +202,7 @@ def _case_labels(cases: list[_Case]) -> Iterator[dict[str, str]]:
     for case in cases:
         names = {group: str(case.config[group]["name"]) for group in _CASE[:-1]}
         names["loss"] = case.loss if isinstance(case.loss, str) else names["model"]
-        words = [names[key] for key in ("problem", "noise", "loss", "penalty")]
-        if case.table:
-            words[0] = os.path.basename(case.config["problem"]["path"])
+        words = [_data_name(case.config), *(names[key] for key in ("noise", "loss", "penalty"))]
         for group in _CASE:
             keys = case.config[group]
             peers = [
@@ -212,6 +210,11 @@ def _case_labels(cases: list[_Case]) -> Iterator[dict[str, str]]:
             ]
             words += _differences(keys, peers)
         yield {**names, "case": ", ".join(words), "case_id": case.id}
+
+
+def _data_name(config: Config) -> str:
+    keys = config["problem"]
+    return str(keys["name"]) if "_target_" in keys else os.path.basename(keys["path"])
 
 
 def _differences(keys: Config, peers: list[Config]) -> list[str]:
@@ -227,7 +230,7 @@ def _differences(keys: Config, peers: list[Config]) -> list[str]:
 def _name(jobs: list[Job]) -> str:
     values: dict[str, dict[str, None]] = defaultdict(dict)
     for job in jobs:
-        values["data"][job.labels["case"].partition(", ")[0]] = None
+        values["data"][_data_name(job.config)] = None
         for key in ("noise", "loss", "penalty", "method"):
             values[key][job.labels[key]] = None
     shown = ["data", "noise"]

@@ -48,6 +48,8 @@ class Trial:
     precision: float | None = None
     recall: float | None = None
     n_hyperparameters: int | None = None
+    short_solves: int | None = None
+    """How many lower-level solves stopped short, at any λ that the method tried."""
     lam: tuple[float, ...] = ()
     lam_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -66,6 +68,8 @@ class History:
     val_err: Floats
     test_err: Floats
     chosen: int
+    extras: dict[str, Floats] = field(default_factory=dict)
+    """A method's own measures, NaN at the steps that lack them."""
 
 
 @dataclass(frozen=True)

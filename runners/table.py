@@ -9,7 +9,7 @@ from runners.records import FIGURES, Trial
 
 COLUMNS = (
     *("problem", "model", "noise", "method", "seed", "status", *FIGURES),
-    *("loss", "penalty", "n_hyperparameters", "lam", "case", "variant"),
+    *("loss", "penalty", "n_hyperparameters", "short_solves", "lam", "case", "variant"),
     *("error", "notes", "edges", "data_hash", "host"),
 )
 

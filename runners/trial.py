@@ -170,6 +170,7 @@ def _scores(selection: Selection, data: Dataset) -> dict[str, Any]:
         "val_err": float(selection.val_error),
         "test_err": data.test_error(selection.coef, selection.intercept),
         "nnz": int(found.sum()),
+        "short_solves": int(selection.short_solves),
         "gap": float(selection.gap),
         "mean_err": data.test_error(np.zeros(len(found)), float(np.mean(data.y_train))),
         "lam": tuple(selection.lam.tolist()),
@@ -193,6 +194,10 @@ def _detail(selection: Selection, data: Dataset, problem: Problem, set_up: float
         val_err=np.array([step.val_error for step in steps]),
         test_err=np.array([data.test_error(s.coef(n_features), s.intercept) for s in steps]),
         chosen=int(selection.chosen),
+        extras={
+            name: np.array([step.extras.get(name, np.nan) for step in steps])
+            for name in sorted({name for step in steps for name in step.extras})
+        },
     )
     coef_true = None if data.coef_true is None else np.asarray(data.coef_true, dtype=float)
     intercept = float(selection.intercept)

@@ -10,6 +10,7 @@ from mlflow.entities import Metric, Param
 
 from runners import codec
 from runners.records import FIGURES, Result, SweepRecord, Trial
+from runners.report.palette import style
 from runners.trees import flatten
 
 SOLUTION, MANIFEST = "solution.json", "sweep.json"
@@ -28,18 +29,19 @@ def trial_name(trial: Trial) -> str:
     """The method comes first, since the UI cuts long names short."""
     method = f"{trial.method} ({trial.variant})" if trial.variant else trial.method
     rest = ", ".join(word for word in trial.case.split(", ") if word != trial.noise)
-    return f"{method} · {trial.noise} · seed {trial.seed} · {rest}"[:LONGEST_NAME]
+    return f"{method} {trial.noise} seed {trial.seed} ({rest})"[:LONGEST_NAME]
 
 
 def trial_tags(trial: Trial, sweep: SweepRecord, parent: str) -> dict[str, str]:
     tags = {
         "mlflow.parentRunId": parent,
+        "mlflow.runColor": style(trial.method).colour,
         "kind": "trial",
         "sweep_id": sweep.id,
         "sweep": sweep.name,
         "trial": trial_key(trial.job, trial.seed),
         "error": trial.error,
-        "notes": " ".join(trial.notes),
+        "notes": " ".join((*trial.notes, *trial.edges)),
     }
     return _texts(tags)
 
@@ -57,7 +59,7 @@ def trial_metrics(result: Result) -> list[Metric]:
     trial = result.trial
     named = len(trial.lam) <= _MOST_NAMED_LAMBDAS
     lambdas = [f"lambda_{_safe(name)}" for name in trial.lam_names] if named else []
-    final = {name: getattr(trial, name) for name in (*FIGURES, "n_hyperparameters")}
+    final = {name: getattr(trial, name) for name in (*FIGURES, "n_hyperparameters", "short_solves")}
     final |= dict(zip(lambdas, trial.lam, strict=False))
     points = [(key, value, trial.started_ms, 0) for key, value in final.items()]
     if result.detail is not None:
@@ -67,6 +69,7 @@ def trial_metrics(result: Result) -> list[Metric]:
             "val_err": history.val_err,
             "best_val_err": np.fmin.accumulate(history.val_err),
             "test_err": history.test_err,
+            **{_safe(name): row for name, row in history.extras.items()},
             **dict(zip(lambdas, history.lam.T, strict=False)),
         }
         count = len(history.time_s)
@@ -76,7 +79,7 @@ def trial_metrics(result: Result) -> list[Metric]:
     return [
         Metric(key, float(value), when, step)
         for key, value, when, step in points
-        if value is not None and not math.isinf(value)  # MLflow would store 1.8e308
+        if value is not None and math.isfinite(value)  # MLflow would store inf as 1.8e308
     ]
 
 

@@ -2,18 +2,13 @@
 
 import shlex
 from typing import NamedTuple
-from urllib.parse import quote, urlencode
 
 from mlflow.entities import RunInfo, RunTag
 
 from runners.records import FAILED, Result, SweepRecord
 from runners.tracking import layout
 from runners.tracking.connection import DEFAULT_URI, Connection
-
-_COLUMNS = (
-    *(f"params.`{name}`" for name in ("method", "noise", "seed", "status")),
-    *(f"metrics.`{name}`" for name in ("time_s", "val_err", "test_err", "nnz")),
-)
+from runners.tracking.view import saved_view, view_path
 
 
 class _Known(NamedTuple):
@@ -34,6 +29,7 @@ class SweepRun:
             found = next(connection.runs(kind="sweep", sweep_id=sweep.id), None)
             self._info = found.info if found else self._create(sweep.name, layout.sweep_tags(sweep))
             self._describe(sweep)
+            self._client.set_experiment_tag(connection.experiment_id, *saved_view(sweep))
             self._client.update_run(self._info.run_id, status="RUNNING")
         self.refresh()
 
@@ -95,13 +91,7 @@ class SweepRun:
         """The runs table, on this sweep."""
         usual = "http://127.0.0.1:5000" if self.ui_command() else self._connection.shown
         base = (ui_url or usual).rstrip("/")
-        view = {
-            "workflowType": "machine_learning",
-            "searchFilter": f"tags.sweep_id = '{self._sweep.id}'",
-            "selectedColumns": ",".join(_COLUMNS),
-        }
-        query = urlencode(view, quote_via=quote, safe=",")
-        return f"{base}/#/experiments/{self._connection.experiment_id}/runs?{query}"
+        return base + view_path(self._connection.experiment_id, self._sweep)
 
     def _create(self, name: str, tags: dict[str, str], started_ms: int | None = None) -> RunInfo:
         experiment = self._connection.experiment_id
