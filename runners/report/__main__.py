@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _run(arguments)
     except (SweepError, OSError) as error:
         print(f"error: {escaping.plain(str(error))}", file=sys.stderr)
-        return 1
+        return 2
     return 0
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from runners.records import FAILED, Detail, Experiment, SweepRecord, Trial
 from runners.report.palette import ADAPTIVE, REFERENCE, place
+from runners.trees import flatten
 
 # Two trials are a pair when they had the same seed and saw the same data.
 Pairing = tuple[int, str]
@@ -90,7 +91,7 @@ def gather(sweeps: Sequence[SweepRecord]) -> list[Case]:
         of_job: dict[str, Entry] = {}
         for trial in sweep.trials:
             if trial.job not in of_job:
-                config = _flatten(sweep.configs.get(trial.job, {}))
+                config = flatten(sweep.configs.get(trial.job, {}))
                 settings = _section(config, "method") | {"code": sweep.provenance.code_hash[:8]}
                 case = cases.setdefault(trial.case_id, Case(trial.case, config, Experiment(), []))
                 if sweep.experiment.name:
@@ -148,11 +149,3 @@ def _section(config: dict[str, Any], name: str) -> dict[str, Any]:
     """A group's own keys, less the two that only say which option of the group it is."""
     keys = {key.partition(".")[2]: key for key in config if key.startswith(f"{name}.")}
     return {short: config[key] for short, key in keys.items() if short not in ("name", "_target_")}
-
-
-def _flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        nested = isinstance(value, dict)
-        flat |= _flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
-    return flat

@@ -20,7 +20,7 @@ from runners.report import canvas
 from runners.report.cases import Case, Entry
 from runners.report.curves import over_seeds, progress, quartiles
 from runners.report.palette import ADAPTIVE, place, style
-from runners.report.tables import MEASURES, YARDSTICKS
+from runners.report.tables import MEASURES, YARDSTICKS, remarks
 
 KINDS = ("coefficients", "progress", "paths", "versus-time", "versus-error")
 # What bounds the time and the clutter, however large the sweep.
@@ -71,7 +71,7 @@ def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plo
     axes.grid(False, axis="x")
     pad = 0.03 * len(detail.coef) + 0.5
     axes.set_xlim(-pad, len(detail.coef) - 1 + pad)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="y", scilimits=(-2, 4))
     legend: dict[str, Artist] = {}
@@ -112,11 +112,11 @@ def _progress(case: Case, entries: list[Entry]) -> Plot | None:
     all_times, all_errors = [], []
     for entry, curves in found:
         times, (low, median, high) = over_seeds(curves)
-        pen = canvas.pen(entry.method)
+        pen = canvas.pen(entry.method) | {"zorder": 2.5 if entry is case.reference else 2}
         axes.fill_between(times, low, high, step="post", color=pen["color"], alpha=0.14, lw=0)
         axes.plot(times, median, drawstyle="steps-post", **pen | {"marker": "none"})
         end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
-        (legend[entry.label],) = axes.plot(*end, zorder=3, **pen)
+        (legend[entry.label],) = axes.plot(*end, **pen | {"zorder": 3})
         all_times.append(times[np.isfinite(median)])
         all_errors += [low, median, high]
     name, values = _yardstick(case)
@@ -161,10 +161,12 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
             "The square is the first λ it tried and the ring the one it kept"
         )
     else:
-        figure, all_axes = canvas.sheet(case.label, "Step", "λ", panels=panels)
+        figure, all_axes = canvas.sheet(
+            case.label, "Share of the method's steps", "λ", panels=panels
+        )
         extent = np.concatenate([[lam.max(), lam[lam > 0].min(initial=np.inf)] for lam in lams])
         for axes, (entry, detail) in zip(all_axes, found, strict=True):
-            _by_step(axes, entry.method, detail, max(map(len, lams)))
+            _by_step(axes, entry.method, detail)
             canvas.log_axis(axes, "y", extent, 4)
         which = f"{MOST_LAMBDAS} of the" if count > MOST_LAMBDAS else "Each of the"
         caption = (
@@ -194,19 +196,19 @@ def _in_the_plane(axes: Axes, method: str, detail: Detail, extent: Floats) -> No
     axes.plot(*lam[detail.history.chosen], marker="o", markersize=9, color="black", **outline)
 
 
-def _by_step(axes: Axes, method: str, detail: Detail, longest: int) -> None:
+def _by_step(axes: Axes, method: str, detail: Detail) -> None:
     lam = detail.history.lam
     columns = np.unique(np.linspace(0, lam.shape[1] - 1, MOST_LAMBDAS).astype(int))
-    steps = np.arange(1, len(lam) + 1)
+    steps = np.arange(1, len(lam) + 1) / len(lam)
     lines = [np.column_stack([steps, lam[:, column]]) for column in columns]
-    alpha = max(0.15, len(columns) ** -0.5)
-    axes.add_collection(LineCollection(lines, color=style(method).colour, lw=0.9, alpha=alpha))
+    alpha = max(0.2, len(columns) ** -0.4)
+    axes.add_collection(LineCollection(lines, color=style(method).colour, lw=0.7, alpha=alpha))
     kept = detail.history.chosen
-    axes.axvline(kept + 1, color="black", linewidth=0.7)
+    axes.axvline(steps[kept], color="black", linewidth=0.7)
     dots = canvas.pen(method, 3.5) | {"linestyle": "none", "markeredgewidth": 0}
-    axes.plot(np.full(len(columns), kept + 1), lam[kept, columns], **dots)
-    axes.set_xlim(0, longest * 1.04 + 1)
-    axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+    axes.plot(np.full(len(columns), steps[kept]), lam[kept, columns], **dots)
+    axes.set_xlim(0, 1.04)
+    axes.set_xticks([0, 0.5, 1], ["0", "½", "1"])
 
 
 def _versus(
@@ -238,7 +240,7 @@ def _versus(
     canvas.log_axis(axes, "y", heights)
     canvas.legend(figure, legend)
     caption = f"{MEASURES[measure]} against {xlabel.lower()}: median and quartiles over seeds."
-    return Plot(kind, subject, caption, figure)
+    return Plot(kind, subject, " ".join([caption, *remarks([c for _, c in points])]), figure)
 
 
 def _yardstick(case: Case) -> tuple[str, list[float]]:

@@ -18,7 +18,7 @@ from runners.report.statistics import (
 
 MEASURES = {"time_s": "Time (s)", "val_err": "Validation error", "test_err": "Test error"}
 YARDSTICKS = {"floor_err": "noise floor", "mean_err": "predict the mean"}
-PAPER = "the paper's"
+_PAPER = "paper's "
 _MISSING = "–"
 _MOST_SENTENCES = 3  # of each kind, for each method
 
@@ -40,7 +40,12 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
                 Row(entry.label, cells(texts, (w is entry for w in winners)), entry.method)
             )
             if figures := printed.pop(entry.method, None):
-                found.append(Row(PAPER, cells((_as_printed(f, figures), "") for f in MEASURES)))
+                found.append(
+                    Row(
+                        _PAPER + entry.method,
+                        cells((_as_printed(f, figures), "") for f in MEASURES),
+                    )
+                )
         for figure, label in YARDSTICKS.items():
             if values := case.yardstick(figure):
                 found.append(Row(label, cells([("", ""), ("", ""), _summary(figure, values)])))
@@ -62,7 +67,7 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
         )
     if any(row.method == ADAPTIVE for row in shown):
         table.notes.append(f"{ADAPTIVE} fits a different model, so it is not ranked.")
-    if PAPER in labels:
+    if any(label.startswith(_PAPER) for label in labels):
         table.notes.append(
             "The paper's figures are as it prints them, for its own data, code and machine."
         )
@@ -70,7 +75,7 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
         floor = " The noise floor is the test error of the true coefficients."
         known = YARDSTICKS["floor_err"] in labels
         table.notes.append("Errors are half the mean squared error." + floor * known)
-    table.notes.extend(_remarks(cases))
+    table.notes.extend(remarks(cases))
     return table
 
 
@@ -162,25 +167,26 @@ def _printed(case: Case) -> dict[str, dict[str, list[float]]]:
     return {}
 
 
-def _remarks(cases: Sequence[Case]) -> list[str]:
+def remarks(cases: Sequence[Case]) -> list[str]:
     """For each method: what it told the user, and the trials that failed or did not converge."""
     by_label: dict[str, list[Entry]] = {}
     for entry in (entry for case in cases for entry in case.entries):
         by_label.setdefault(entry.label, []).append(entry)
-    remarks = []
+    lines = []
     for label, entries in by_label.items():
         trials = [trial for entry in entries for trial in entry.trials]
-        notes = Counter(note for trial in trials for note in set(trial.notes))
+        notes = Counter(note for trial in trials for note in {*trial.notes, *trial.edges})
         causes = Counter(trial.error for trial in trials if trial.status == FAILED)
         of = f"of {len(trials)} trials"
         for note, count in sorted(notes.items(), key=lambda n: (-n[1], n[0]))[:_MOST_SENTENCES]:
-            remarks.append(f"{label}{f' ({count} {of})' * (count < len(trials))}: {note}")
+            share = f" ({count} {of})" * (count < len(trials))
+            lines.append(f"{label}{share}: {note.removesuffix('.')}.")
         if loose := sum(trial.status == NOT_CONVERGED for trial in trials):
-            remarks.append(f"{label}: {loose} {of} did not converge, and are included.")
+            lines.append(f"{label}: {loose} {of} did not converge, and are included.")
         if causes:
             common = "; ".join(cause for cause, _ in causes.most_common(_MOST_SENTENCES))
-            remarks.append(f"{label}: {causes.total()} {of} failed, and are left out. {common}")
-    return remarks
+            lines.append(f"{label}: {causes.total()} {of} failed, and are left out ({common}).")
+    return lines
 
 
 def _seeds(cases: Sequence[Case]) -> str:

@@ -1,6 +1,7 @@
 """Sweeps of made-up trials, whose right tables and figures are known."""
 
 import shutil
+import zlib
 
 import numpy as np
 import pytest
@@ -30,13 +31,15 @@ def made_up_sweep(
     problem = problem or {"name": "synthetic", "n_features": 40}
     trials, configs = [], {}
     for index, case in enumerate(cases):
+        noise = "LN" if "LN" in case else "GN"
         for method, (slower, worse) in factors.items():
             job = f"{case}/{method}"
             configs[job] = {"problem": problem, "method": {"name": method, **(settings or {})}}
             for seed in seeds:
                 fields = {
+                    "started_ms": 1_800_000_000_000 + len(trials),
                     **{"job": job, "case": case, "case_id": f"{case}{problem}", "variant": ""},
-                    **{"problem": problem["name"], "model": "generalized", "noise": "GN"},
+                    **{"problem": problem["name"], "model": "generalized", "noise": noise},
                     **{"loss": "l2", "penalty": "elastic_net", "method": method, "seed": seed},
                 }
                 if fails(method, seed):
@@ -80,7 +83,8 @@ def made_up_sweep(
         {"host": "2 cores, 8 GB"},
     )
     experiment = experiment or Experiment()
-    return SweepRecord(f"id of {name}", name, configs, provenance, experiment, trials, detail)
+    sweep_id = f"{zlib.crc32(name.encode()):012x}"
+    return SweepRecord(sweep_id, name, configs, provenance, experiment, trials, detail)
 
 
 @pytest.fixture(scope="session")

@@ -76,7 +76,7 @@ def test_failed_and_unconverged_trials_are_counted_and_explained(make_sweep):
     assert read(results(sweep))["optuna"] == ["–"] * 6
     assert not marked(results(sweep)), "the leader was spared the two hardest seeds"
     text = " ".join(terminal_table([sweep]).split())
-    assert "admm_bda: 2 of 10 trials failed, and are left out. MemoryError: out of memory" in text
+    assert "admm_bda: 2 of 10 trials failed, and are left out (MemoryError: out of memory)" in text
     assert "grid: 1 of 10 trials did not converge" in text
 
 
@@ -119,10 +119,10 @@ def test_the_papers_row_follows_ours_in_its_own_case_only(make_sweep, noise, sho
     figures = {"time_s": [20.2, 2.38], "val_err": [6e-7, 5.48e-7], "test_err": [2.1e-6, 1.74e-6]}
     paper = [{"case": {"noise": noise}, "methods": {"grid": figures}}]
     rows = read(results(make_sweep(experiment=Experiment("table", paper=paper))))
-    assert (tables.PAPER in rows) == shown
+    assert ("paper's grid" in rows) == shown
     if shown:
-        assert list(rows)[1:3] == ["grid", tables.PAPER]
-        assert rows[tables.PAPER][::2] == [
+        assert list(rows)[1:3] == ["grid", "paper's grid"]
+        assert rows["paper's grid"][::2] == [
             "20.20 ± 2.38",
             "6.00e-07 ± 5.48e-07",
             "2.10e-06 ± 1.74e-06",
