@@ -55,8 +55,9 @@ def run_sweep(plan: Plan, command: str) -> int:
             raise
         _finish_in_mlflow(feeder, sweep, page.parent, failed)
     _, run = feeder.opened()
-    start = f"run `{ui}`, then open\n" if (ui := run.ui_command()) else ""
-    print(f"MLflow:  {start}{run.link(plan.options.mlflow.ui_url)}")
+    start, url = run.ui_command(), plan.options.mlflow.ui_url
+    print(f"MLflow:  run `{start}`, then open" if start else "MLflow:")
+    print(f"  the trials  {run.link(url)}\n  the report  {run.report_link(url)}")
     return failed
 
 

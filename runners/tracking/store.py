@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,6 +15,8 @@ from runners.records import Detail, Experiment, Provenance, Result, SweepRecord,
 from runners.tracking import layout
 from runners.tracking.connection import Connection
 from runners.tracking.sweep_run import SweepRun
+
+_DOWNLOADS = 8
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,15 @@ class Store:
             return result(layout.trial_key(trial.job, trial.seed)).detail
 
         keys = (layout.trial_key(job, s) for job, seeds in manifest["seeds"].items() for s in seeds)
+        with ThreadPoolExecutor(_DOWNLOADS) as pool:
+            trials = list(pool.map(lambda key: result(key).trial, filter(homes.get, keys)))
         return SweepRecord(
             id=sweep_id,
             name=manifest["name"],
             configs=manifest["configs"],
             provenance=Provenance(**manifest["provenance"]),
             experiment=Experiment(**manifest["experiment"]),
-            trials=[result(key).trial for key in keys if key in homes],
+            trials=trials,
             detail=detail,
         )
 

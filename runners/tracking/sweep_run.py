@@ -8,7 +8,7 @@ from mlflow.entities import RunInfo, RunTag
 from runners.records import FAILED, Result, SweepRecord
 from runners.tracking import layout
 from runners.tracking.connection import DEFAULT_URI, Connection
-from runners.tracking.view import saved_view, view_path
+from runners.tracking.view import saved_view, view_query
 
 
 class _Known(NamedTuple):
@@ -89,9 +89,17 @@ class SweepRun:
 
     def link(self, ui_url: str | None = None) -> str:
         """The runs table, on this sweep."""
+        return f"{self._page(ui_url)}?{view_query(self._sweep)}"
+
+    def report_link(self, ui_url: str | None = None) -> str:
+        """The artifacts of the sweep's own run."""
+        return f"{self._page(ui_url)}/{self._info.run_id}/artifacts"
+
+    def _page(self, ui_url: str | None) -> str:
         usual = "http://127.0.0.1:5000" if self.ui_command() else self._connection.shown
-        base = (ui_url or usual).rstrip("/")
-        return base + view_path(self._connection.experiment_id, self._sweep)
+        return (
+            f"{(ui_url or usual).rstrip('/')}/#/experiments/{self._connection.experiment_id}/runs"
+        )
 
     def _create(self, name: str, tags: dict[str, str], started_ms: int | None = None) -> RunInfo:
         experiment = self._connection.experiment_id

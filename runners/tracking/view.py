@@ -9,6 +9,10 @@ _COLUMNS = (
     *(f"metrics.`{name}`" for name in ("time_s", "val_err", "test_err", "nnz")),
     *(f"params.`{name}`" for name in ("method", "noise", "seed", "status")),
 )
+_NAME = "attributes.`Run Name`"
+# The UI prints every digit, so a narrow column cuts the exponent off. It applies a width only to
+# a column that has a place in the order.
+_WIDTHS = {_NAME: 280, "metrics.`val_err`": 190, "metrics.`test_err`": 190, "params.`method`": 150}
 _CHARTS = {
     "Histories": ("LINE", ("history/best_val_err", "history/test_err")),
     "Results": ("BAR", ("test_err", "time_s")),
@@ -23,8 +27,8 @@ def saved_view(sweep: SweepRecord) -> tuple[str, str]:
         "orderByKey": "metrics.`test_err`",
         "orderByAsc": True,
         "selectedColumns": _COLUMNS,
-        # The UI prints every digit, and a narrower column would cut the exponent off.
-        "columnWidths": {f"metrics.`{name}`": 200 for name in ("val_err", "test_err")},
+        "columnOrder": [_NAME, "runDateAndNestInfo", *_COLUMNS, "duration"],
+        "columnWidths": _WIDTHS,
         "compareRunSections": [
             {"uuid": name, "name": name, "display": True, "isReordered": True, "columns": 1}
             for name in _CHARTS
@@ -52,6 +56,5 @@ def saved_view(sweep: SweepRecord) -> tuple[str, str]:
     return f"mlflow.sharedViewState.{sweep.id}", json.dumps(view)
 
 
-def view_path(experiment_id: str, sweep: SweepRecord) -> str:
-    query = f"workflowType=machine_learning&viewStateShareKey={sweep.id}"
-    return f"/#/experiments/{experiment_id}/runs?{query}"
+def view_query(sweep: SweepRecord) -> str:
+    return f"workflowType=machine_learning&viewStateShareKey={sweep.id}"
