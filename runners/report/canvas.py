@@ -22,12 +22,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from runners.report.escaping import plain
-from runners.report.palette import style
+from runners.report.palette import Style
 
 GREY = "#555555"
 WIDTH = 4.0  # inches, as are the margins
 _LEFT, _RIGHT, _BELOW, _LINE = 0.72, 0.12, 0.48, 0.18
-_LEGEND_COLUMNS = 2
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _THEME = {
     "font.size": 9,
@@ -58,16 +57,17 @@ def sheet(
     xlabel: str,
     ylabel: str,
     *,
-    legend_entries: int = 0,
+    labels: Sequence[str] = (),
     panels: Sequence[str] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with room for its legend, and one pair of axes or a small one for each panel."""
+    """A figure with room for a legend of `labels`, and one pair of axes or one for each panel."""
     columns = 2 if len(panels) > 1 else 1
     rows = max(1, math.ceil(len(panels) / columns))
-    lines = textwrap.wrap(plain(title), 50, max_lines=3, placeholder=" …")
-    heading = 0.24 if panels else 0.0
+    lines = _wrap(title, 50, 3)
+    headings = [_wrap(panel, 48 // columns, 3) for panel in panels] or [[]]
+    heading = 0.1 + 0.14 * max(map(len, headings)) if panels else 0.0
     step = (1.1 if columns > 1 else 2.35) + heading
-    below = _BELOW + _LINE * math.ceil(legend_entries / _LEGEND_COLUMNS) + 0.04
+    below = _BELOW + _LINE * math.ceil(len(labels) / _legend_columns(labels)) + 0.04
     height = below + rows * step + _LINE * len(lines) + 0.16
     figure = Figure(figsize=(WIDTH, height))
 
@@ -80,7 +80,7 @@ def sheet(
     write(0.06, below + (rows * step - heading) / 2, ylabel, va="center", rotation=90)
     width = (span - gap * (columns - 1)) / columns
     all_axes = []
-    for index, panel in enumerate(panels or [""]):
+    for index, panel in enumerate(headings):
         row, column = divmod(index, columns)
         left, bottom = _LEFT + column * (width + gap), below + (rows - 1 - row) * step
         box = (left / WIDTH, bottom / height, width / WIDTH, (step - heading) / height)
@@ -90,7 +90,7 @@ def sheet(
         axes.set_title("", y=1)
         axes.xaxis.set_label_coords(0, 0)
         axes.yaxis.set_label_coords(0, 0)
-        write(left + 0.03, bottom + step - heading + 0.03, plain(panel), fontsize=8)
+        write(left + 0.03, bottom + step - heading + 0.03, "\n".join(panel), fontsize=8)
         all_axes.append(axes)
     return figure, all_axes
 
@@ -99,9 +99,9 @@ def legend(figure: Figure, entries: dict[str, Artist]) -> None:
     """Under the axes, where it hides no data."""
     figure.legend(
         list(entries.values()),
-        list(map(plain, entries)),
+        ["".join(_wrap(label, 48, 1)) for label in entries],
         loc="lower center",
-        ncols=_LEGEND_COLUMNS,
+        ncols=_legend_columns(list(entries)),
         fontsize=8.5,
         handlelength=3.6,
         labelspacing=0.4,
@@ -110,9 +110,8 @@ def legend(figure: Figure, entries: dict[str, Artist]) -> None:
     )
 
 
-def pen(method: str, size: float = 6) -> dict[str, Any]:
-    """The method's style as arguments of `plot`, with markers of about `size` points."""
-    look = style(method)
+def pen(look: Style, size: float = 6) -> dict[str, Any]:
+    """A style as arguments of `plot`, with markers of about `size` points."""
     return {
         "color": look.colour,
         "linestyle": (0, look.dashes) if look.dashes else "-",
@@ -144,6 +143,14 @@ def save(figure: Figure, stem: Path) -> None:
     """As `stem`.png and `stem`.pdf."""
     figure.savefig(stem.with_suffix(".png"))
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
+def _wrap(text: str, width: int, most_lines: int) -> list[str]:
+    return textwrap.wrap(plain(text), width, max_lines=most_lines, placeholder=" …")
+
+
+def _legend_columns(labels: Sequence[str]) -> int:
+    return 2 if all(len(label) <= 18 for label in labels) else 1
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:

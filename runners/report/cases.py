@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from runners.records import FAILED, Detail, Experiment, SweepRecord, Trial
-from runners.report.palette import ADAPTIVE, REFERENCE, place
+from runners.report.palette import ADAPTIVE, REFERENCE, Style, place, style
 from runners.trees import flatten
 
 # Two trials are a pair when they had the same seed and saw the same data.
@@ -24,6 +24,11 @@ class Entry:
     label: str
     settings: dict[str, Any]
     runs: dict[int, tuple[Trial, SweepRecord]] = field(default_factory=dict)
+    variant: int = 0
+
+    @property
+    def style(self) -> Style:
+        return style(self.method, self.variant)
 
     @property
     def trials(self) -> list[Trial]:
@@ -117,6 +122,8 @@ def _label_entries(entries: list[Entry]) -> None:
         alike = [entry for entry in entries if entry.method == method]
         for entry, parts in zip(alike, _differences([e.settings for e in alike]), strict=True):
             entry.label = " ".join([method, *parts])
+        for variant, entry in enumerate(alike):
+            entry.variant = variant
 
 
 def _label_cases(cases: dict[str, Case]) -> None:

@@ -19,7 +19,7 @@ from runners.records import Detail, Trial
 from runners.report import canvas
 from runners.report.cases import Case, Entry
 from runners.report.curves import over_seeds, progress, quartiles
-from runners.report.palette import ADAPTIVE, place, style
+from runners.report.palette import ADAPTIVE, Style, place
 from runners.report.tables import MEASURES, YARDSTICKS, remarks
 
 KINDS = ("coefficients", "progress", "paths", "versus-time", "versus-error")
@@ -66,7 +66,9 @@ def across(cases: Sequence[Case]) -> Iterator[Plot]:
 
 def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plot:
     truth = detail.coef_true
-    figure, (axes,) = canvas.sheet(case.label, "Feature", "Coefficient", legend_entries=2)
+    series = {"true": truth, entry.label: detail.coef}
+    labels = [f"{name} ({np.count_nonzero(c)})" for name, c in series.items() if c is not None]
+    figure, (axes,) = canvas.sheet(case.label, "Feature", "Coefficient", labels=labels)
     axes.axhline(0, color=canvas.GREY, linewidth=0.6)
     axes.grid(False, axis="x")
     pad = 0.03 * len(detail.coef) + 0.5
@@ -77,20 +79,18 @@ def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plo
     legend: dict[str, Artist] = {}
     if truth is not None:
         at = _largest(truth)
-        label = f"true ({np.count_nonzero(truth)})"
-        (legend[label],) = axes.plot(at, truth[at], "o", ms=8, mfc="none", color=canvas.GREY)
+        (legend[labels[0]],) = axes.plot(at, truth[at], "o", ms=8, mfc="none", color=canvas.GREY)
     at = _largest(detail.coef)
-    axes.vlines(at, 0, detail.coef[at], color=style(entry.method).colour, linewidth=0.8)
-    dots = canvas.pen(entry.method, 4.5) | {"linestyle": "none"}
-    label = f"{entry.label} ({np.count_nonzero(detail.coef)})"
-    (legend[label],) = axes.plot(at, detail.coef[at], **dots)
+    axes.vlines(at, 0, detail.coef[at], color=entry.style.colour, linewidth=0.8)
+    dots = canvas.pen(entry.style, 4.5) | {"linestyle": "none"}
+    (legend[labels[-1]],) = axes.plot(at, detail.coef[at], **dots)
     canvas.legend(figure, legend)
     against = ", against the true ones" if truth is not None else ""
     caption = (
         f"The coefficients that {entry.label} found on seed {trial.seed}{against}. "
         "The legend counts the non-zeros."
     )
-    if any(np.count_nonzero(c) > MOST_COEFFICIENTS for c in (detail.coef, truth) if c is not None):
+    if any(np.count_nonzero(c) > MOST_COEFFICIENTS for c in series.values() if c is not None):
         caption += f" The {MOST_COEFFICIENTS} largest are drawn."
     return Plot("coefficients", case.label, caption, figure)
 
@@ -105,21 +105,20 @@ def _progress(case: Case, entries: list[Entry]) -> Plot | None:
     found = [(entry, curves) for entry, curves in found if curves]
     if not found:
         return None
-    figure, (axes,) = canvas.sheet(
-        case.label, "Time (s)", "Test error", legend_entries=len(found) + 1
-    )
+    name, values = _yardstick(case)
+    labels = [entry.label for entry, _ in found] + [name] * bool(values)
+    figure, (axes,) = canvas.sheet(case.label, "Time (s)", "Test error", labels=labels)
     legend: dict[str, Artist] = {}
     all_times, all_errors = [], []
     for entry, curves in found:
         times, (low, median, high) = over_seeds(curves)
-        pen = canvas.pen(entry.method) | {"zorder": 2.5 if entry is case.reference else 2}
+        pen = canvas.pen(entry.style) | {"zorder": 2.5 if entry is case.reference else 2}
         axes.fill_between(times, low, high, step="post", color=pen["color"], alpha=0.14, lw=0)
         axes.plot(times, median, drawstyle="steps-post", **pen | {"marker": "none"})
         end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
         (legend[entry.label],) = axes.plot(*end, **pen | {"zorder": 3})
         all_times.append(times[np.isfinite(median)])
         all_errors += [low, median, high]
-    name, values = _yardstick(case)
     if values:
         level = float(np.median(values))
         legend[name] = axes.axhline(level, color=canvas.GREY, linewidth=0.7, zorder=1.5)
@@ -155,7 +154,7 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
         box = [bound for _, detail in found for bound in (detail.lam_low, detail.lam_high)]
         extent = np.vstack([*lams, *box])
         for axes, (entry, detail) in zip(all_axes, found, strict=True):
-            _in_the_plane(axes, entry.method, detail, extent)
+            _in_the_plane(axes, entry.style, detail, extent)
         caption = (
             f"Each method's path through the (λ₁, λ₂) plane on seed {seed}, from pale to dark. "
             "The square is the first λ it tried and the ring the one it kept"
@@ -166,7 +165,7 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
         )
         extent = np.concatenate([[lam.max(), lam[lam > 0].min(initial=np.inf)] for lam in lams])
         for axes, (entry, detail) in zip(all_axes, found, strict=True):
-            _by_step(axes, entry.method, detail)
+            _by_step(axes, entry.style, detail)
             canvas.log_axis(axes, "y", extent, 4)
         which = f"{MOST_LAMBDAS} of the" if count > MOST_LAMBDAS else "Each of the"
         caption = (
@@ -179,12 +178,11 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
     return Plot("paths", case.label, caption + _omitted(case), figure)
 
 
-def _in_the_plane(axes: Axes, method: str, detail: Detail, extent: Floats) -> None:
+def _in_the_plane(axes: Axes, look: Style, detail: Detail, extent: Floats) -> None:
     canvas.log_axis(axes, "x", extent[:, 0], 3)
     canvas.log_axis(axes, "y", extent[:, 1], 3)
     # A λ of zero has no place on a log axis, and is drawn on its edge.
     lam = np.maximum(detail.history.lam, [axes.get_xlim()[0], axes.get_ylim()[0]])
-    look = style(method)
     shades = np.tile(to_rgba(look.colour), (len(lam), 1))
     shades[:, 3] = np.linspace(0.4, 1, len(lam))
     # A search jumps all over Λ, and its lines would hide its points.
@@ -196,16 +194,16 @@ def _in_the_plane(axes: Axes, method: str, detail: Detail, extent: Floats) -> No
     axes.plot(*lam[detail.history.chosen], marker="o", markersize=9, color="black", **outline)
 
 
-def _by_step(axes: Axes, method: str, detail: Detail) -> None:
+def _by_step(axes: Axes, look: Style, detail: Detail) -> None:
     lam = detail.history.lam
     columns = np.unique(np.linspace(0, lam.shape[1] - 1, MOST_LAMBDAS).astype(int))
     steps = np.arange(1, len(lam) + 1) / len(lam)
     lines = [np.column_stack([steps, lam[:, column]]) for column in columns]
     alpha = max(0.2, len(columns) ** -0.4)
-    axes.add_collection(LineCollection(lines, color=style(method).colour, lw=0.7, alpha=alpha))
+    axes.add_collection(LineCollection(lines, color=look.colour, lw=0.7, alpha=alpha))
     kept = detail.history.chosen
     axes.axvline(steps[kept], color="black", linewidth=0.7)
-    dots = canvas.pen(method, 3.5) | {"linestyle": "none", "markeredgewidth": 0}
+    dots = canvas.pen(look, 3.5) | {"linestyle": "none", "markeredgewidth": 0}
     axes.plot(np.full(len(columns), steps[kept]), lam[kept, columns], **dots)
     axes.set_xlim(0, 1.04)
     axes.set_xticks([0, 0.5, 1], ["0", "½", "1"])
@@ -214,28 +212,30 @@ def _by_step(axes: Axes, method: str, detail: Detail) -> None:
 def _versus(
     kind: str, measure: str, key: str, subject: str, points: list[tuple[float, Case]]
 ) -> Plot:
-    lines: dict[tuple[str, str], list[list[float]]] = defaultdict(list)
+    lines: dict[str, list[list[float]]] = defaultdict(list)
+    entries: dict[str, Entry] = {}
     for value, case in points:
         for entry in case.entries:
             if sample := list(entry.values(measure).values()):
-                lines[entry.method, entry.label].append([value, *quartiles(np.array(sample))])
-    names = sorted(lines, key=lambda name: place(name[0]))[:MOST_ROWS]
+                entries[entry.label] = entry
+                lines[entry.label].append([value, *quartiles(np.array(sample))])
+    names = sorted(lines, key=lambda name: place(entries[name].method))[:MOST_ROWS]
     floors = [(value, case.yardstick("floor_err")) for value, case in points]
     floor = [(at, np.median(errors)) for at, errors in floors if errors and measure == "test_err"]
     xlabel = _AXIS_NAMES.get(key, key)
-    figure, (axes,) = canvas.sheet(
-        subject, xlabel, MEASURES[measure], legend_entries=len(names) + bool(floor)
-    )
+    labels = names + [YARDSTICKS["floor_err"]] * bool(floor)
+    figure, (axes,) = canvas.sheet(subject, xlabel, MEASURES[measure], labels=labels)
     legend: dict[str, Artist] = {}
     heights = [height for _, height in floor]
-    for method, label in names:
-        at, low, median, high = np.array(lines[method, label]).T
-        axes.fill_between(at, low, high, color=style(method).colour, alpha=0.12, lw=0)
-        (legend[label],) = axes.plot(at, median, **canvas.pen(method))
+    for name in names:
+        look = entries[name].style
+        at, low, median, high = np.array(lines[name]).T
+        axes.fill_between(at, low, high, color=look.colour, alpha=0.12, lw=0)
+        (legend[name],) = axes.plot(at, median, **canvas.pen(look))
         heights += [*low, *high]
     if floor:
         line = Line2D(*zip(*floor, strict=True), color=canvas.GREY, linewidth=0.7)
-        legend[YARDSTICKS["floor_err"]] = axes.add_line(line)
+        legend[labels[-1]] = axes.add_line(line)
     canvas.log_axis(axes, "x", [value for value, _ in points])
     canvas.log_axis(axes, "y", heights)
     canvas.legend(figure, legend)

@@ -45,7 +45,7 @@ class Table:
 
 
 def as_terminal(table: Table) -> str:
-    """Aligned columns, with * after the best."""
+    """Aligned columns, with * after the best. A label that does not fit has a line of its own."""
     header = ["Method", *(f"{column} " for column in table.columns)]
     bodies = [
         [
@@ -59,10 +59,13 @@ def as_terminal(table: Table) -> str:
     ]
     rows = [header, *(row for body in bodies for row in body)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    room = max(len(header[0]), TERMINAL_WIDTH - sum(width + 1 for width in widths[1:]))
+    widths[0] = min(widths[0], room)
 
     def line(texts: list[str]) -> str:
+        label = texts[0] if len(texts[0]) <= room else texts[0] + "\n" + " " * room
         cells = (text.rjust(width) for text, width in zip(texts[1:], widths[1:], strict=True))
-        return " ".join([texts[0].ljust(widths[0]), *cells]).rstrip()
+        return " ".join([label.ljust(widths[0]), *cells]).rstrip()
 
     def wrap(text: str, indent: str = "") -> list[str]:
         return textwrap.wrap(escaping.plain(text), TERMINAL_WIDTH, subsequent_indent=indent)

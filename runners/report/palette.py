@@ -5,7 +5,7 @@ wine for their yellow, which vanishes on white. Marker and dashes say the same i
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,14 @@ _SPARE = [
 ]
 
 
-def style(method: str) -> Style:
-    """The method's style. One that is not listed gets a spare, by its name alone."""
-    return STYLES.get(method) or _SPARE[zlib.crc32(method.encode()) % len(_SPARE)]
+def style(method: str, variant: int = 0) -> Style:
+    """The method's style; one that is not listed gets a spare, by its name alone.
+
+    Where a method has several rows, the later variants keep its colour and change the rest.
+    """
+    own = STYLES.get(method) or _SPARE[zlib.crc32(method.encode()) % len(_SPARE)]
+    others = [other for other in [*_SPARE, *STYLES.values()] if other != own]
+    return replace([own, *others][variant % (len(others) + 1)], colour=own.colour)
 
 
 def place(method: str) -> tuple[bool, int, str]:

@@ -97,6 +97,22 @@ def test_time_and_error_are_drawn_against_the_number_of_hyperparameters(make_swe
         np.testing.assert_allclose(points, [[2, median], [20, median], [200, median]])
 
 
+def test_variants_of_a_method_share_its_colour_and_their_long_labels_fit(make_sweep):
+    sweeps = [
+        make_sweep({"admm_bda_paper": (n, 1)}, settings={"inner_steps": 100 * n, "mu": n / 10})
+        for n in (1, 2)
+    ]
+    with canvas.theme():
+        drawn = {plot.kind: plot.figure for plot in figures.of_case(gather(sweeps)[0])}
+        for figure in drawn.values():
+            boxes = [part.get_window_extent() for part in [*figure.texts, *figure.legends]]
+            boxes = [box for box in boxes if box.width]
+            assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+            assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    first, second, _ = drawn["progress"].legends[0].get_lines()
+    assert first.get_color() == second.get_color() and first.get_marker() != second.get_marker()
+
+
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(st.floats(-30, 30), st.floats(0, 3), st.sampled_from([3, 6]))
 def test_a_log_axis_holds_its_data_and_has_ticks_to_read_it_by(start, root, most):

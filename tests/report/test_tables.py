@@ -131,6 +131,7 @@ def test_the_papers_row_follows_ours_in_its_own_case_only(make_sweep, noise, sho
 
 def test_the_terminal_table_fits_80_columns_and_a_few_screens(make_sweep):
     factors = {method: (10.0**i / 100, 1 + i) for i, method in enumerate(STYLES)}
+    factors["a method with a very long name"] = (1, 1)
     lines = terminal_table([make_sweep(factors, cases=[f"case {i} " * 20 for i in range(40)])])
     assert max(map(len, lines.splitlines())) <= 80
     assert "12 of 40 cases" in lines and "case 12" not in lines
