@@ -1,6 +1,7 @@
 """`admmbda fit`: tune a model of one column, report on it, and save it."""
 
 import argparse
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from admmbda.cli.arguments import given, read_options
 from admmbda.datasets.files import Table, read_table
 from admmbda.datasets.files.model import SIGNATURE, Model, Reading
 
+_PATIENCE_S = 30
 _CHOICES = ("loss", "penalty", "criterion", "adaptive", "cv", "tol", "lambda_range")
 
 
@@ -25,9 +27,10 @@ def run(arguments: argparse.Namespace) -> None:
     settings = admmbda.BilevelRegressor(**settings).get_params()
     tuning.check_rows(len(table), settings["cv"], arguments.test_folds)
 
+    started = time.monotonic()
     fit = tuning.fit_table(table, settings)
     messages = [_respell(str(warning.message)) for warning in fit.warnings]
-    record = {
+    record: dict[str, Any] = {
         "admmbda": admmbda.__version__,
         "data_sha256": table.digest,
         "rows": len(table),
@@ -38,6 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
         ),
     }
     if arguments.test_folds:
+        if time.monotonic() - started > _PATIENCE_S:
+            output.say(
+                "note", "fitted; now fitting again for the held-out error (--test-folds 0 skips it)"
+            )
         held = tuning.hold_out(table, settings, arguments.test_folds)
         record["held_out"] = {"rows": len(held.rows), **held.errors()}
         if held.unconverged:
@@ -90,7 +97,8 @@ def _report(model: Model, table: Table, top: int) -> Iterator[str]:
     record, settings = model.fit, model.fit["settings"]
     kind = f"{'adaptive ' * settings['adaptive']}{settings['penalty'].replace('_', ' ')}"
     penalties = ", ".join(f"{name} = {lam:.4g}" for name, lam in record["lambda"].items())
-    yield f"Target:    {model.target} ({len(table):,} rows, {record['features']:,} features)"
+    features = f"{record['features']:,} feature{'s' * (record['features'] != 1)}"
+    yield f"Target:    {model.target} ({len(table):,} rows, {features})"
     yield f"Model:     {kind}, {settings['loss']} loss"
     yield f"Penalties: {penalties} (standardised features, {settings['cv']}-fold cross-validation)"
     if held := record.get("held_out"):
@@ -104,7 +112,7 @@ def _report(model: Model, table: Table, top: int) -> Iterator[str]:
     shown = model.terms[: top or None]
     width = min(60, max(len(str(name)) for name in ["(intercept)", *shown]))
     yield ""
-    yield f"Selected {len(model.terms):,} of {record['features']:,} features, in their own units:"
+    yield f"Selected {len(model.terms):,} of {features}, in their own units:"
     yield f"  {'feature':{width}} {'coefficient':>13} {'effect of 1 SD':>15}"
     yield f"  {'(intercept)':{width}} {model.intercept:13.6g}"
     for term in shown:

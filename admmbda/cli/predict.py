@@ -61,6 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
     ]
     text = header + _as_csv(zip(*(map(_as_text, cells) for cells in copies), values, strict=True))
     if arguments.out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # Redirected, it is a file like any other.
         sys.stdout.write(text)
     else:
         output.write(arguments.out, text)

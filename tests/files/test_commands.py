@@ -111,7 +111,7 @@ def test_a_warning_is_a_plain_line_that_names_the_option(houses, save, run):
     options = ["--target", "price", "--penalty", "lasso", "--lambda-range", 0.3, 1]
     result = run("fit", save(houses), *options)
     assert result.code == 0
-    assert re.fullmatch(r"warning: .* lower bound .* --lambda-range.*\n", result.err)
+    assert re.search(r"^warning: .* lower bound .* --lambda-range", result.err, re.MULTILINE)
 
 
 def test_a_polynomial_model_predicts_new_rows(save, run, tmp_path):

@@ -114,7 +114,9 @@ def test_rows_that_are_not_data(houses, save):
     head, body = frame.to_csv(index=False).split("\n", 1)
     path = save(f"{head}\n,m2,count,z,EUR\n{body}Total,1,2,3,4\nSource: a survey\n")
     assert re.search(r"line 63 \('Total'\).*--footer 2", refusal(path))
-    assert "--skip 2" in refusal(path, footer=2)
+    assert re.fullmatch(
+        r".*4 numeric columns have words on line 2.*--skip 2", refusal(path, footer=2)
+    )
     assert read_table(path, "price", ReadOptions(footer=2, skip=[2])).digest == clean
     assert "no data to skip on line 99" in refusal(path, footer=2, skip=[99])
 

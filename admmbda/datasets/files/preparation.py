@@ -39,21 +39,23 @@ def partition(
 
 def check_size(table: Table, request: Request) -> None:
     """Refuse a table whose prepared form would be past the limits, without building it."""
-    X, degree = table.numbers, table.degree
+    X = table.numbers
     levels = {name: len(set(cells)) for name, cells in table.text.items()}
-    features = _products(X.shape[1], degree) + sum(levels.values())
-    values = len(table) * features
-    if sparse.issparse(X) and degree <= _SPARSE_DEGREE:
-        rows = Counter(np.diff(X.indptr).tolist())
-        values = sum(count * _products(stored, degree) for stored, count in rows.items())
-    what, advice = "the table", ""
-    if degree > 1:
+
+    def check(degree: int, what: str, advice: str) -> None:
+        features = _products(X.shape[1], degree) + sum(levels.values())
+        values = len(table) * features
+        if sparse.issparse(X) and degree <= _SPARSE_DEGREE:
+            rows = Counter(np.diff(X.indptr).tolist())
+            values = sum(count * _products(stored, degree) for stored, count in rows.items())
+        limits.check_matrix(what, values, features, advice)
+
+    if levels:
+        most = max(levels, key=levels.__getitem__)
+        check(1, "the one-hot encoded table", f"; try {request.spell('drop', most)}")
+    for degree in range(2, table.degree + 1):
         what = f"the expansion of {X.shape[1]:,} columns to degree {degree}"
-        advice = f"; try {request.spell('degree', degree - 1)}"
-    elif levels:
-        what = "the one-hot encoded table"
-        advice = f"; try {request.spell('drop', max(levels, key=levels.__getitem__))}"
-    limits.check_matrix(what, values, features, advice)
+        check(degree, what, f"; the most that fits is {request.spell('degree', degree - 1)}")
 
 
 @dataclass

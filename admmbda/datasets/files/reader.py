@@ -195,6 +195,7 @@ class _Typed:
                     screen.numeric_feature(j, values)
             if missing.any():
                 self.gaps[name] = np.flatnonzero(missing)
+        screen.raise_for_rows()
         return names, numbers[:, : len(names)], text
 
     def _sparse(self, positions: list[int]) -> tuple[list[str], Matrix, dict[str, np.ndarray]]:

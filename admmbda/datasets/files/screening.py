@@ -1,7 +1,7 @@
 """Spots the columns and cells that would quietly spoil a fit, and says how to handle each."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pyarrow.compute as pc
@@ -30,26 +30,25 @@ class Screen:
     def __init__(self, sheet: Sheet, request: Request) -> None:
         self.sheet, self.request = sheet, request
         self.problems: list[str] = []
-        self._worded: dict[tuple[int, ...], list[int]] = defaultdict(list)
+        self._worded: Counter[tuple[int, ...]] = Counter()
+
+    def raise_for_rows(self) -> None:
+        """Words on the same few rows of many columns are the rows' fault, not the columns'."""
+        for rows, columns in self._worded.items():
+            if columns >= 3 and len(rows) <= 5:
+                where = np.array(rows)
+                raise ValueError(
+                    f"{columns:,} numeric columns have words on {self.sheet.place(where)}, such as "
+                    "units or repeated names; leave out what is not data with "
+                    + self.request.spell("skip", *self.sheet.rows[where])
+                )
 
     def raise_any(self) -> None:
         """Raise one error, with a line for each problem found."""
-        # Words on the same few rows of many columns are the rows' fault: units, or a second header.
-        problems = dict(enumerate(self.problems))
-        for rows, found in self._worded.items():
-            if len(found) >= 3 and len(rows) <= 5:
-                where = np.array(rows)
-                problems[found[0]] = (
-                    f"{len(found):,} numeric columns have words on {self.sheet.place(where)}, such "
-                    f"as units or repeated names; leave out "
-                    f"what is not data with {self.request.spell('skip', *self.sheet.rows[where])}"
-                )
-                for k in found[1:]:
-                    del problems[k]
-        if problems:
-            rest = len(problems) - _MOST
+        if self.problems:
+            rest = len(self.problems) - _MOST
             more = [f"and {rest:,} more such problems"] if rest > 0 else []
-            raise ValueError("\n".join([*problems.values()][:_MOST] + more))
+            raise ValueError("\n".join(self.problems[:_MOST] + more))
 
     def strays(self, j: int, text: np.ndarray, where: np.ndarray, is_feature: bool) -> None:
         """Report the words in a column that has to be numeric."""
@@ -69,7 +68,7 @@ class Screen:
         if is_feature:
             fixes.append(f"one-hot encode the column with {spell('categorical', name)}")
             fixes.append(f"drop it with {spell('drop', name)}")
-        self._worded[tuple(np.flatnonzero(where))].append(len(self.problems))
+        self._worded[tuple(np.flatnonzero(where))] += 1
         if len(fixes) > 1:
             fixes[-1] = "or " + fixes[-1]
         self.problems.append(
