@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from numba.core import event
 
@@ -28,6 +29,8 @@ _TYPES = {
 }
 _MODULES = ("losses", "penalties", "lower.solver")
 KERNELS: list[Any] = []
+ZERO = np.intp(0)
+"""An index to pass on. A literal 0 would make Numba compile the routine a second time."""
 
 
 def kernel(function: F) -> F:

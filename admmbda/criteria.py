@@ -26,7 +26,7 @@ class SquaredError(Criterion):
     """‖r‖² / 2m, as in the paper."""
 
     def value(self, r: Floats) -> float:
-        return 0.5 * float(r @ r) / len(r)
+        return 0.5 * float(r.dot(r)) / len(r)
 
     def gradient(self, r: Floats) -> Floats:
         return r / len(r)

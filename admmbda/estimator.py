@@ -127,7 +127,9 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Matrix) -> Floats:
         """Xw + c."""
         check_is_fitted(self, "coef_")
-        return np.asarray(self._matrix(X, "X", reset=False) @ self.coef_) + self.intercept_
+        X = self._matrix(X, "X", reset=False)
+        check_finite(X, "X")
+        return np.asarray(X @ self.coef_) + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -167,13 +169,18 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
         yield from splitter.split(X, y, groups)
 
     def _matrix(self, X: Matrix, name: str, reset: bool) -> Matrix:
+        """X as float64, with its columns recorded or checked; its values are checked later."""
         plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+        if plain and not hasattr(self, "feature_names_in_"):  # spare a quick fit the general checks
+            if reset:
+                self.n_features_in_ = X.shape[1]
+            if X.shape[1] == self.n_features_in_:
+                return X
         try:
             X = validate_data(
                 self,
                 X,
                 reset=reset,
-                skip_check_array=plain,
                 accept_sparse=("csr", "csc"),
                 dtype=np.float64,
                 ensure_all_finite=False,
@@ -182,7 +189,8 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
             if name == "X":
                 raise
             raise ValueError(f"{name}: {error}") from error
-        check_finite(X, name, getattr(self, "feature_names_in_", None))
+        if hasattr(self, "feature_names_in_"):  # here the column can be named
+            check_finite(X, name, self.feature_names_in_)
         return X
 
 

@@ -84,7 +84,7 @@ class Squared(_Isotropic):
     """½‖r‖²; its prox is v / (1 + step)."""
 
     def value(self, r: Floats) -> float:
-        return 0.5 * float(r @ r)
+        return 0.5 * float(r.dot(r))
 
     def prox(self, v: Floats, step: float) -> Floats:
         return v / (1.0 + step)
@@ -134,7 +134,7 @@ class L2(_Norm, _Isotropic):
     row_power = 0.5
 
     def value(self, r: Floats) -> float:
-        return math.sqrt(r @ r)
+        return math.sqrt(r.dot(r))
 
     def prox(self, v: Floats, step: float) -> Floats:
         return v * (1.0 - step / max(self.value(v), step))

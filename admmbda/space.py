@@ -25,6 +25,10 @@ class Space:
     high: Floats
     """`unit`, `low` and `high` are logarithms."""
 
+    def gather(self, theta: Floats) -> Floats:
+        """The mean log λ of each tied set."""
+        return np.bincount(self.ties, theta) / np.bincount(self.ties)
+
     def clip(self, shared: Floats) -> Floats:
         return np.minimum(np.maximum(shared, self.low), self.high)
 

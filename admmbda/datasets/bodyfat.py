@@ -4,8 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from faraway.datasets import fat
-from sklearn.preprocessing import PolynomialFeatures, minmax_scale
 
 from admmbda.arrays import Floats, Table
 from admmbda.datasets.dataset import Dataset
@@ -20,6 +18,9 @@ _HIGHEST_DEGREE = 8
 
 @cache
 def _measurements() -> tuple[Table, Floats]:
+    from faraway.datasets import fat
+    from sklearn.preprocessing import minmax_scale
+
     frame = fat.load()
     scaled = minmax_scale(frame[list(_COLUMNS)].to_numpy(float), feature_range=(-1, 1))
     return scaled, frame["density"].to_numpy(float)
@@ -38,6 +39,8 @@ def bodyfat(
 
     The measurements are scaled to [−1, 1] as in LIBSVM's copy. `seed` picks the partition.
     """
+    from sklearn.preprocessing import PolynomialFeatures  # slow to import, and only needed here
+
     X, y = _measurements()
     if not 1 <= degree <= _HIGHEST_DEGREE:
         columns = math.comb(len(_COLUMNS) + max(degree, 0), len(_COLUMNS))

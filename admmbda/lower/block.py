@@ -59,7 +59,7 @@ class Block:
         return Point(self.columns[positions], x[positions], level, z)
 
     def residual(self, x: Floats) -> Floats:
-        return self.B.T @ x - self.b
+        return (x.dot(self.B) if self.dense else self.B.T @ x) - self.b
 
     def objective(self, x: Floats) -> float:
         return self.loss.value(self.residual(x)) + self.penalty.value(x[: self.k], self.lam)

@@ -27,16 +27,19 @@ def relative_gap(
     """
     if primal == 0:
         return 0.0
-    loss, fit = training.loss, -float(training.b @ z)
+    loss, fit = training.loss, -float(training.b.dot(z))
+
+    def gap(factor: float) -> float:
+        shorter, weaker = (z, g) if factor == 1 else (z / factor, g / factor)
+        dual = fit / factor - loss.conjugate(shorter) - penalty.conjugate(weaker, lam)
+        return min(max(1.0 - dual / primal, 0.0), 1.0) if math.isfinite(dual + primal) else 1.0
+
     needed = max(1.0, loss.dual_norm(z))
-    dual = 0.0
-    for factor in {needed, max(needed, penalty.dual_norm(g, lam) * (1 + 4e-15))}:
-        if factor == 1:
-            dual = max(dual, fit - loss.conjugate(z) - penalty.conjugate(g, lam))
-        elif factor < math.inf:
-            conjugates = loss.conjugate(z / factor) + penalty.conjugate(g / factor, lam)
-            dual = max(dual, fit / factor - conjugates)
-    return max(primal - dual, 0.0) / primal
+    first = gap(needed)
+    if first < ROUNDING:
+        return first
+    absorbing = penalty.dual_norm(g, lam) * (1 + 4e-15)
+    return min(first, gap(absorbing)) if needed < absorbing < math.inf else first
 
 
 def gap_within_rounding(

@@ -30,7 +30,7 @@ class Design(ABC):
     def correlate(self, z: Floats, columns: Indices | None = None) -> Floats:
         """Aᵀz, on the given columns or in one pass over all."""
         part = self.columns if columns is None else self.columns[columns]
-        return part @ (z if self.whole else self._spread(z))
+        return part.dot(z if self.whole else self._spread(z))
 
     def sparse(self, columns: Indices) -> Matrix:
         """These columns, as the rows of a sparse matrix."""

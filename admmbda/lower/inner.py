@@ -9,7 +9,7 @@ from admmbda.arrays import Floats
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.face import Face
-from admmbda.lower.pivots import can_pivot, pivot
+from admmbda.lower.pivots import can_pivot, first_turn, pivot
 
 
 @dataclass
@@ -29,32 +29,35 @@ class Effort:
 
 def solve_block(
     block: Block, x: Floats, z: Floats, tol: float, effort: Effort, trust_pivots: bool
-) -> tuple[Floats, Floats]:
-    """The best (x, z) found. A start that is a few pivots from the optimum needs no ADMM step."""
+) -> tuple[Floats, Floats, bool]:
+    """The best (x, z) found, and whether pivots reached it.
+
+    Pivots and ADMM take turns, each longer than the last. A start that is a few pivots from the
+    optimum needs no ADMM step; from far away, ADMM finds the active set sooner.
+    """
     pivoting = effort.direct and can_pivot(block)
-    if pivoting and trust_pivots:
-        x, z, solved = _pivot(block, x, z, effort)
-        if solved:
-            return x, z
-    best = _newton(block, x, z, tol, effort)
-    if best[0] <= tol or effort.left <= 0:
-        return best[1:]
-    admm, burst = start_admm(block, *best[1:]), 20
-    while best[0] > tol and effort.left > 0:
+    budget, burst = first_turn(block), 100 if pivoting and not block.loss.isotropic else 20
+    rough = tol > 1e-4  # the working set is about to change, so an exact finish would be wasted
+    admm, best = None, (math.inf, x, z)
+    while True:
+        spent = 0
+        if pivoting and (trust_pivots or admm):
+            x, z, spent, solved = pivot(block, x, z, min(budget, effort.left))
+            effort.pivots += spent
+            if solved and trust_pivots:
+                return x, z, True
+        found = _newton(block, x, z, tol, effort) if spent < budget else (block.gap(x, z), x, z)
+        best = min(best, found, key=lambda candidate: candidate[0])
+        if best[0] <= tol or effort.left <= 0:
+            return best[1], best[2], False
+        admm = admm or start_admm(block, *best[1:])
         steps = min(burst, effort.left)
         x, z = admm.run(steps)
         effort.iterations += steps
-        if pivoting:
-            x, z, _ = _pivot(block, x, z, effort)
-        best = min(best, _newton(block, x, z, tol, effort), key=lambda found: found[0])
-        burst = min(burst + burst // 2, 1000) if effort.direct else burst
-    return best[1:]
-
-
-def _pivot(block: Block, x: Floats, z: Floats, effort: Effort) -> tuple[Floats, Floats, bool]:
-    x, z, pivots, solved = pivot(block, x, z, min(200 + 30 * block.k, effort.left))
-    effort.pivots += pivots
-    return x, z, solved
+        if rough and block.gap(x, z) <= tol:
+            return x, z, False
+        if effort.direct:
+            budget, burst = 2 * budget, min(2 * burst, 1000)
 
 
 def _newton(

@@ -1,10 +1,16 @@
 """The working-set loop: solve on a few columns, certify on all, add those that object."""
 
+from __future__ import annotations
+
+import math
+
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.compiled import ZERO, kernel
 from admmbda.lower.block import Block
 from admmbda.lower.certificate import balanced, gap_within_rounding, relative_gap
+from admmbda.lower.heap import heapify, sift
 from admmbda.lower.inner import Effort, solve_block
 from admmbda.lower.training import Point, Training
 
@@ -30,13 +36,13 @@ def solve_lower(
     for round_ in range(1, 100):
         block = Block(training, columns, lam)
         target = max(0.3 * tol, loose if len(columns) < training.design.n else 0.0)
-        x, z = solve_block(block, block.pack(point), point.z, target, effort, trust_pivots)
+        x, z, pivoted = solve_block(block, block.pack(point), point.z, target, effort, trust_pivots)
         point = block.unpack(x, z)
         score = certify(training, lam, tol, point, block.objective(x))
         if point.gap <= tol or effort.left <= 0:
             break
         score[columns] = -np.inf
-        objections = np.count_nonzero(score > 0)
+        objections = int(np.count_nonzero(score > 0))
         if objections:
             loose = min(loose, 0.1 * point.gap)
             if round_ > 2:  # from here the set only grows, so the loop cannot cycle
@@ -44,8 +50,10 @@ def solve_lower(
                 columns = np.union1d(columns, _largest(score, min(size, 2 * objections)))
             else:
                 columns = point.near
-        elif loose or trust_pivots:
+        elif pivoted:  # an optimum that the gap does not confirm: leave it to Newton and ADMM
             trust_pivots, loose = False, 0.0
+        elif loose:
+            loose = 0.0
         else:
             break
     point.iterations, point.pivots = effort.iterations, effort.pivots
@@ -110,8 +118,24 @@ def _null_point(training: Training, lam: Floats, tol: float) -> Point:
     return point
 
 
+@kernel
 def _largest(score: Floats, count: int) -> Indices:
     """Where the `count` highest scores are, in order of position; never where one is −∞."""
-    chosen = score.argpartition(-count)[-count:] if count < len(score) else np.arange(len(score))
-    chosen.sort()
-    return chosen[score[chosen] > -np.inf]
+    heap, chosen, size = np.empty(count, np.intp), np.zeros(len(score)), ZERO
+    for j in range(len(score)):
+        if size < count and score[j] > -math.inf:
+            heap[size] = j
+            size += 1
+            if size == count:
+                heapify(score, heap, size)
+        elif size == count and score[j] > score[heap[0]]:
+            heap[0] = j
+            sift(score, heap, ZERO, size)
+    for i in range(size):
+        chosen[heap[i]] = 1.0
+    size = ZERO
+    for j in range(len(score)):
+        if chosen[j]:
+            heap[size] = j
+            size += 1
+    return heap[:size]

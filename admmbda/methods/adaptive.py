@@ -6,6 +6,7 @@ import numpy as np
 
 from admmbda.lower.training import Point, Training
 from admmbda.methods.admm_bda import aggregating_evaluator, tune_shared
+from admmbda.methods.edges import edges
 from admmbda.methods.settings import DescentSettings
 from admmbda.penalties import Penalty, Separable
 from admmbda.problem import Problem
@@ -35,7 +36,7 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
         converged=result.converged and pilot.converged and bool(final.gap <= problem.tol),
         history=first.history + result.history,
         chosen=len(first.history) + result.chosen,
-        edges=first.edges(pilot),
+        edges=edges(first, pilot),
         short_solves=first.short_solves + result.short_solves,
     )
 

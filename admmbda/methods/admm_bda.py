@@ -14,15 +14,15 @@ from admmbda.methods.untie import untie
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 
-P = dict(gain=3e-3, stride=0.7, maxstride=1.4, rise=1.25, patience=2, small=20)
+P = dict(gain=3e-3, fine=0.45, coarse=0.8, coarse_sq=1.5, notable=0.02, grow=1.5, plus=15, kept=(0.6,0.2,0.04), wake=0.0, polls=2, radius=0.5)
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     evaluate = aggregating_evaluator(problem, settings)
-    chosen = tune_shared(evaluate, settings)
+    tune_shared(evaluate, settings)
     if problem.final.penalty.many:
-        chosen = untie(evaluate, chosen, settings, seed)
-    return evaluate.finish(chosen)
+        untie(evaluate, settings.max_steps, seed)
+    return evaluate.finish()
 
 
 def aggregating_evaluator(problem: Problem, settings: DescentSettings) -> Evaluator:
@@ -34,74 +34,68 @@ def tune_shared(evaluate: Evaluator, settings: DescentSettings) -> Evaluation:
     stride = _walk(evaluate)
     if evaluate.best.size:
         _wake_ridges(evaluate)
-    _descend(evaluate, stride / 2, settings)
+    _descend(evaluate, stride, settings)
     return evaluate.best
 
 
-def _shared(evaluate: Evaluator, found: Evaluation) -> Floats:
-    shared = np.empty(len(evaluate.problem.space.low))
-    shared[evaluate.problem.space.ties] = found.theta
-    return shared
-
-
 def _walk(evaluate: Evaluator) -> float:
-    space = evaluate.problem.space
+    space, loss = evaluate.problem.space, evaluate.problem.final.loss
     shared = np.where(space.sparsifying, space.high, space.low)
-    first = last = evaluate.shared(shared)
-    stride, rises = P["stride"], 0
+    first = last = anchor = evaluate.shared(shared)
+    coarse = P["coarse_sq"] if loss.depth < 1e-4 else P["coarse"]
+    stride = coarse
     while (shared > space.low).any():
         shared = space.clip(shared - stride * space.sparsifying)
-        found, best = evaluate.shared(shared), evaluate.best
-        grown = found.size > last.size
-        rises = 0 if found is best else rises + grown
-        if found.size >= P["small"]:
-            high = found.error - best.error > (P["rise"] - 1) * evaluate.movable(best)
-            if rises >= P["patience"] + (best is first) or (
-                high and best.error < 0.5 * first.error
-            ):
-                break
-        if evaluate.problem.final.loss.depth < 1e-4:
-            stride = P["maxstride"] if found.size < last.size + 3 else P["stride"]
+        found = evaluate.shared(shared)
+        if anchor.error - found.error > P["notable"] * evaluate.movable(anchor):
+            anchor = found
+        elif found.size >= P["grow"] * anchor.size + P["plus"] * (1 + (anchor.error > 0.5*first.error)):
+            break
+        drop = math.log(last.error / found.error) if found.error and last.error else 0.0
+        slowing = found.error < 0.01 * first.error and drop < 1.7 * stride
+        crowded = found.size > 1.3 * last.size + 4
+        stride = P["fine"] * coarse if crowded or (slowing and found is anchor) else coarse
         last = found
-    return stride
+    return P["radius"] * coarse
 
 
 def _wake_ridges(evaluate: Evaluator) -> None:
-    problem, best = evaluate.problem, evaluate.best
-    space, point, training = problem.space, best.points[0], problem.folds[0].training
-    if space.sparsifying.all() or not len(point.support):
+    space, best = evaluate.problem.space, evaluate.best
+    if space.sparsifying.all() or not len(best.points[0].support):
         return
-    shared = _shared(evaluate, best)
-    penalty = training.penalty.take(point.support, training.design.n)
-    shares = np.bincount(space.ties, penalty.gradients(point.values) @ point.values)
+    shared, shares = space.gather(best.theta), evaluate.shares(best)
     norms = float((np.exp(shared) * shares) @ space.sparsifying)
     with np.errstate(divide="ignore"):
         even = np.log(norms / shares)
-    for kept in (0.7, 0.3, 0.05):
+    for kept in P["kept"]:
         trial = np.where(space.sparsifying, shared + math.log(kept), even + math.log(1 - kept))
-        if evaluate.shared(space.clip(trial)) is not evaluate.best:
+        found = evaluate.shared(space.clip(trial))
+        if found.error - evaluate.best.error > (P["wake"] + 1e-9) * evaluate.movable(found):
             break
 
 
 def _descend(evaluate: Evaluator, radius: float, settings: DescentSettings) -> None:
     problem, space = evaluate.problem, evaluate.problem.space
-    here = evaluate.best
-    steps = np.where(space.sparsifying, radius, 1.0)
-    previous = np.zeros(len(steps))
+    steps, previous = np.where(space.sparsifying, radius, 1.0), np.zeros(len(space.low))
+    here, polls = None, P["polls"]
     for _ in range(settings.max_steps):
-        shared = _shared(evaluate, here)
-        gradient = np.bincount(space.ties, hypergradient(problem, here))
-        signs = np.sign(gradient) * (np.abs(gradient) > 1e-7 * here.error)
-        steps *= np.where(signs * previous > 0, 1.3, np.where(signs * previous < 0, 0.5, 1.0))
+        if here is not evaluate.best:
+            here = evaluate.best
+            shared, worth = space.gather(here.theta), P["gain"] * evaluate.movable(here)
+            gradient = np.bincount(space.ties, hypergradient(problem, here))
+            signs = np.sign(gradient) * (np.abs(gradient) > 1e-4 * worth)
+            steps *= np.where(signs * previous > 0, 1.3, np.where(signs * previous < 0, 0.5, 1.0))
+            previous = signs
         move = space.clip(shared - signs * steps) - shared
-        if (
-            -gradient @ move < P["gain"] * evaluate.movable(here)
-            or np.abs(move).max() < settings.step_tol
-        ):
-            break
-        found = evaluate.shared(shared + move)
-        if found is evaluate.best:
-            here, previous = found, signs
-        else:
+        if -gradient @ move > worth and np.abs(move).max() >= settings.step_tol:
+            if evaluate.shared(shared + move) is not evaluate.best:
+                steps *= 0.4
+        elif polls and not signs[0]:
+            polls -= 1
+            for side in (1, -1):
+                trial = space.clip(shared + side * steps * space.sparsifying)
+                if (trial != shared).any() and evaluate.shared(trial) is evaluate.best:
+                    break
             steps *= 0.5
-            previous = 0 * signs
+        else:
+            break

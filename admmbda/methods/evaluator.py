@@ -1,7 +1,6 @@
 """φ(λ), the validation error of the lower-level solution: the one function all methods search."""
 
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.lower.solver import carried, on_all_rows, solve_lower
 from admmbda.lower.training import Point
+from admmbda.methods.edges import edges
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection, Step
 
@@ -20,7 +20,7 @@ _REMEMBERED = 64
 """So many recent solutions are kept for warm starts."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Evaluation:
     """What each fold gave at θ = log λ."""
 
@@ -33,11 +33,8 @@ class Evaluation:
     converged: bool
     index: int
     """Its place in the history."""
-
-    @property
-    def size(self) -> float:
-        """The mean number of non-zeros."""
-        return sum(len(point.support) for point in self.points) / len(self.points)
+    size: float
+    """The mean number of non-zeros."""
 
     def beats(self, other: "Evaluation") -> bool:
         """Certified results come first; a difference within rounding error is a tie."""
@@ -56,14 +53,17 @@ class Evaluator:
         self.started = time.perf_counter()
         self.history: list[Step] = []
         self.short_solves = 0
-        self._recent: deque[Evaluation] = deque(maxlen=_REMEMBERED)
         space = problem.space
+        self._recent: dict[int, Evaluation] = {}
+        self._places = np.empty((_REMEMBERED, len(space.ties)))
         self._closeness = np.where(space.sparsifying, 1.0, 0.1)[space.ties]
 
     def __call__(self, theta: Floats, **extras: float) -> Evaluation:
-        found = self._evaluate(theta)
-        self._recent.append(found)
-        self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
+        found = self.probe(theta)
+        slot = found.index % _REMEMBERED
+        self._recent[slot], self._places[slot] = found, theta
+        if not found.converged:
+            self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
         if not self.history or found.beats(self.best):
             self.best = found
         point = found.points[0]
@@ -80,6 +80,12 @@ class Evaluator:
     def movable(self, found: Evaluation) -> float:
         """The amount against which a gain in error is measured."""
         return sum(map(self.problem.criterion.movable, found.residuals)) / len(found.residuals)
+
+    def shares(self, found: Evaluation) -> Floats:
+        """⟨∇R_i(x), x⟩ for each shared λ, in the first fold; times λ, how hard each term presses."""
+        point, training = found.points[0], self.problem.folds[0].training
+        gradients = training.penalty.take(point.support, training.design.n).gradients(point.values)
+        return np.bincount(self.problem.space.ties, gradients @ point.values)
 
     def final_point(self, found: Evaluation) -> Point:
         """The solution on the final fit's rows."""
@@ -107,52 +113,31 @@ class Evaluator:
             history=self.history,
             chosen=chosen.index,
             notes=tuple(notes),
-            edges=self.edges(chosen),
+            edges=edges(self, chosen),
             short_solves=self.short_solves + (self.problem.refits and not certified),
         )
 
-    def edges(self, found: Evaluation) -> tuple[str, ...]:
-        """The bounds of Λ that `found` touches and beyond which the error still falls."""
-        space, names, sentences = self.problem.space, self.problem.names, []
-        for i, norm in enumerate(space.sparsifying):
-            tied = space.ties == i
-            theta = found.theta[tied]
-            for side, bound, beyond in (("lower", space.low[i], -1), ("upper", space.high[i], 1)):
-                if np.abs(theta - bound).max() > 1e-9:
-                    continue
-                # A ridge at its floor is in effect zero: the small rest of a gain is no news.
-                worth = 1e-2 if beyond < 0 and not norm else 1e-4
-                gain = found.error - self._evaluate(found.theta + beyond * tied).error
-                if gain > worth * self.movable(found) > 1e-24 * self._target_size():
-                    name = names[int(tied.argmax())] if len(theta) == 1 else "the shared λ"
-                    sentences.append(
-                        f"{name} = {np.exp(bound):.3g} is on the {side} bound of its range "
-                        f"({np.exp(bound - space.unit[i]):.3g} × {'λ_max' if norm else 'its unit'})"
-                        ", and validation error still falls beyond it; widen lambda_range"
-                    )
-        return tuple(sentences)
-
-    def _target_size(self) -> float:
-        return self.problem.final.length**2 / self.problem.final.design.m
-
-    def _evaluate(self, theta: Floats) -> Evaluation:
-        problem, lam, nearest = self.problem, np.exp(theta), self._nearest(theta)
-        starts, points, residuals = [], [], []
+    def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
+        """Solve at a λ that is no candidate: it enters neither the history nor the best."""
+        problem, lam, nearest = self.problem, np.exp(theta), start or self._nearest(theta)
+        starts, points, residuals, error, size, gap = [], [], [], 0.0, 0, 0.0
         for number, fold in enumerate(problem.folds):
-            start = nearest.starts[number] if nearest else None
-            point = solve_lower(fold.training.reduced, lam * fold.scale, problem.tol, start)
+            warm, scaled = nearest.starts[number] if nearest else None, lam * fold.scale
+            point = solve_lower(fold.training.reduced, scaled, problem.tol, warm)
             starts.append(point)
             if self.chooser:
-                point = self.chooser(problem, fold, lam * fold.scale, point)
+                point = self.chooser(problem, fold, scaled, point)
             points.append(point)
             residuals.append(fold.residual(point))
-        error = sum(map(problem.criterion.value, residuals)) / len(residuals)
-        converged = all(point.gap <= problem.tol for point in points)
-        return Evaluation(theta, starts, points, residuals, error, converged, len(self.history))
+            error += problem.criterion.value(residuals[-1])
+            size, gap = size + len(point.support), max(gap, point.gap)
+        count, index = len(points), len(self.history)
+        return Evaluation(
+            theta, starts, points, residuals, error / count, gap <= problem.tol, index, size / count
+        )
 
     def _nearest(self, theta: Floats) -> Evaluation | None:
         if not self._recent:
             return None
-        known = [*reversed(self._recent), self.best]
-        distances = np.abs(np.array([found.theta for found in known]) - theta) @ self._closeness
-        return known[int(distances.round(9).argmin())]
+        distances = abs(self._places[: len(self._recent)] - theta).dot(self._closeness)
+        return self._recent[int(distances.argmin())]

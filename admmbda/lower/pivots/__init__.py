@@ -30,6 +30,11 @@ def pivot(block: Block, x: Floats, z: Floats, budget: int) -> Outcome:
     return _PIVOTS[type(block.loss)](block, block.penalty, x.copy(), z, budget)
 
 
+def first_turn(block: Block) -> int:
+    """The pivots worth trying before ADMM: about what setting up its x-step would cost."""
+    return 200 + 30 * block.k if block.loss.isotropic else max(60, 20_000 // (block.k + 1))
+
+
 def _capacity(block: Block) -> int:
     """Past this many moving coordinates, a Newton step in the space of the rows is cheaper."""
     return max(min(block.k, len(block.b) + 100, 4000), 1)

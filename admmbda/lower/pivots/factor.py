@@ -10,10 +10,7 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats, Table
-from admmbda.compiled import routine
-
-ZERO = np.intp(0)
-"""A start index. A literal 0 would make Numba compile each routine a second time."""
+from admmbda.compiled import ZERO, routine
 
 
 @routine

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.compiled import routine
-from admmbda.lower.pivots.factor import ZERO
+from admmbda.compiled import ZERO, routine
+from admmbda.lower.heap import heapify, sift
 
 
 @routine
@@ -57,8 +57,7 @@ def minimise(
     """
     for i in range(count):
         heap[i] = i
-    for i in range(count // 2 - 1, -1, -1):
-        _sift(kinks[0], heap, i, count)
+    heapify(kinks[0], heap, count)
     level = 1e-13 * slope
     while count > 0:
         first = heap[0]
@@ -70,17 +69,5 @@ def minimise(
             return step, first, count
         count -= 1
         heap[0], heap[count] = heap[count], first
-        _sift(kinks[0], heap, ZERO, count)
+        sift(kinks[0], heap, ZERO, count)
     return -slope / curvature, -1, count
-
-
-@routine
-def _sift(keys: Floats, heap: Indices, parent: int, count: int) -> None:
-    while 2 * parent + 1 < count:
-        child = 2 * parent + 1
-        if child + 1 < count and keys[heap[child + 1]] < keys[heap[child]]:
-            child += 1
-        if keys[heap[parent]] <= keys[heap[child]]:
-            return
-        heap[parent], heap[child] = heap[child], heap[parent]
-        parent = child

@@ -11,9 +11,8 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.compiled import kernel, routine
+from admmbda.compiled import ZERO, kernel, routine
 from admmbda.lower.pivots.factor import (
-    ZERO,
     append_column,
     append_row,
     assign,
@@ -27,6 +26,9 @@ from admmbda.lower.pivots.factor import (
     solve_upper,
 )
 from admmbda.lower.pivots.line_search import minimise, note_kinks, pull, push
+
+_ROW_WEIGHT = 0.5
+"""Releasing a row disturbs the others more than adding a column does, so it must gain more."""
 
 
 @kernel
@@ -84,8 +86,7 @@ def pivot_piecewise(
         loose[j] = dot(C[j], z, ZERO, m)  # the part of the gradient that the other rows give
 
     pivots, settled, solved = 0, 0, False
-    while pivots < budget:
-        pivots += 1
+    while pivots < 2 * budget + k:
         scale = 0.0
         for a in range(size):
             j = moving[a]
@@ -106,10 +107,12 @@ def pivot_piecewise(
                     if abs(gain) > max(best, rounding) * norms[j]:
                         column, best, rate = j, abs(gain) / norms[j], gain
             for e in range(count):
-                gain = ROW_WEIGHT * max(mu[e] - above, below - mu[e])
+                gain = _ROW_WEIGHT * max(mu[e] - above, below - mu[e])
                 if gain > max(best, 1e-11):
                     row, best = e, gain
-            settled = 0
+            settled, solved = 0, row < 0 and column < 0
+            if solved or pivots >= budget:
+                break
             if row >= 0:
                 i = tight[row]
                 is_tight[i], z[i] = 0.0, above if mu[row] > above else below
@@ -119,18 +122,16 @@ def pivot_piecewise(
                 for e in range(row, count):
                     tight[e] = tight[e + 1]
                     assign(1.0, rows[e + 1], rows[e], k)
-            elif column >= 0:
+            else:
                 for e in range(count):
                     v[e] = rows[e, column]
                 append_row(R, Q, v, work, count, size)
                 moving[size] = column
                 sign[column] = math.copysign(1.0, x[column] if x[column] != 0 else rate)
                 size += 1
-            else:
-                solved = True
-                break
             continue
 
+        pivots += 1
         descent = -rest * rest
         if size > count + 1:
             descent = _newton(Q, ridge, moving, size, count, d, mu, scratch)
@@ -179,13 +180,11 @@ def pivot_piecewise(
             size -= 1
             moving[a], sign[j] = moving[size], 0.0
 
+    inset = 0.0 if solved else 1e-9  # so that a later call finds the tight rows again
     for e in range(count):
-        z[tight[e]] = min(max(mu[e], below), above) if solved else 0.5 * (below + above)
+        z[tight[e]] = min(max(mu[e], below + inset), above - inset)
     _land(R, Q, rows, b, moving, tight, size, count, low, high, x, v, d)
     return pivots, solved
-
-
-ROW_WEIGHT = 1.0
 
 
 @routine

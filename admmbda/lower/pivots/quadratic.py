@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.compiled import kernel, routine
+from admmbda.compiled import ZERO, kernel, routine
 from admmbda.lower.pivots.factor import (
-    ZERO,
     assign,
     axpy,
     clear,
