@@ -179,8 +179,9 @@ def remarks(cases: Sequence[Case]) -> list[str]:
         causes = Counter(trial.error for trial in trials if trial.status == FAILED)
         of = f"of {len(trials)} trials"
         for note, count in sorted(notes.items(), key=lambda n: (-n[1], n[0]))[:_MOST_SENTENCES]:
+            speaker = "" if note.startswith(f"{label} ") else f"{label}: "
             share = f" ({count} {of})" * (count < len(trials))
-            lines.append(f"{label}{share}: {note.removesuffix('.')}.")
+            lines.append(f"{speaker}{note.removesuffix('.')}{share}.")
         if loose := sum(trial.status == NOT_CONVERGED for trial in trials):
             lines.append(f"{label}: {loose} {of} did not converge, and are included.")
         if causes:
