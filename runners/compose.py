@@ -67,7 +67,21 @@ def options_of(configs: list[Config]) -> Options:
     for key, value in texts.items():
         if value is not None and not value.strip():
             raise SweepError(f"{key} is empty")
+    _check_cluster(options.ray)
     return options
+
+
+def _check_cluster(ray: config.RayConfig) -> None:
+    if (address := ray.cluster()) is None:
+        return
+    found = re.fullmatch(r"[^/]+:(\d{1,5})", address)
+    if address != "auto" and not (found and 0 < int(found[1]) < 65536):
+        raise SweepError(
+            f"ray.address={address} must be the head's HOST:PORT, usually port 6379, or auto; "
+            "from outside the cluster's network, use `ray job submit`"
+        )
+    if ray.num_cpus is not None:
+        raise SweepError("ray.num_cpus is for a local Ray; a cluster's nodes set their own")
 
 
 @dataclass

@@ -4,6 +4,7 @@ The keys of a data set or a method are read from its own signature, with its own
 """
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, make_dataclass
 from functools import cache
@@ -32,6 +33,12 @@ class RayConfig:
     """Seconds to wait on a cluster that has no worker."""
     ship_code: bool = True
     """Whether workers get the driver's admmbda, or must have the same one installed."""
+
+    def cluster(self) -> str | None:
+        """The address to connect to, if any. `ray job submit` gives it in RAY_ADDRESS."""
+        named = None if self.address == "auto" else self.address
+        address = named or os.environ.get("RAY_ADDRESS") or self.address
+        return None if address in ("", "local") else address
 
 
 @dataclass

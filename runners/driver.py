@@ -13,7 +13,7 @@ from tqdm import tqdm
 from admmbda.methods import warm_up
 from runners import provenance
 from runners.errors import Stopped, SweepError
-from runners.executor import session
+from runners.executor.session import session
 from runners.feeder import Feeder
 from runners.journal import Journal, open_journal, writing
 from runners.plan import Plan

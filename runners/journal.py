@@ -53,7 +53,7 @@ class Journal:
             return None
         if (result.trial.job, result.trial.seed) != (job.key, seed):
             return None
-        return replace(result, trial=replace(result.trial, job=job.key, **job.labels))
+        return replace(result, trial=replace(result.trial, **job.labels))
 
     def write(self, job: Job, result: Result) -> None:
         path = self._path(job, result.trial.seed)

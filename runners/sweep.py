@@ -1,6 +1,8 @@
 """Compare ways of choosing λ: python -m runners.sweep [-m] KEY=VALUE ..."""
 
 import argparse
+import atexit
+import gc
 import shlex
 import signal
 import sys
@@ -97,4 +99,7 @@ def _groups() -> str:
 
 
 if __name__ == "__main__":
+    # Hunting for cycles among the libraries' own objects takes seconds, on import and at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     sys.exit(main())

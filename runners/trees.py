@@ -7,7 +7,7 @@ Config = dict[str, Any]
 
 def flatten(tree: Config, prefix: str = "") -> Config:
     """{"a": {"b": 1}} as {"a.b": 1}."""
-    flat = {}
+    flat: Config = {}
     for key, value in tree.items():
         if isinstance(value, dict):
             flat |= flatten(value, f"{prefix}{key}.")

@@ -34,7 +34,7 @@ class Job:
 
     key: str
     config: dict[str, Any]
-    labels: dict[str, str]
+    labels: dict[str, Any]
     table: str | None = None
 
     def trial(self, seed: int, status: str, **fields: Any) -> Trial:

@@ -13,12 +13,13 @@ from typing import Any
 import ray
 from ray._private import services
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-from ray._raylet import GcsClient
+from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from runners.errors import SweepError, one_line
 
 _TOKEN = "set RAY_AUTH_TOKEN to the cluster's (`ray get-auth-token` on the head prints it)"
+_HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 # The node ends when its standard input closes, so even a driver that is killed takes it along.
 _NODE = """
 import os, signal, threading
@@ -36,7 +37,8 @@ def connect(address: str, say: Callable[[str], None], **options: Any) -> Iterato
     """Ray needs a node on the driver's machine; where there is none, one without CPUs joins."""
     with ExitStack() as stack:
         try:
-            address = _resolve(address)
+            if address == "auto":
+                address = str(services.canonicalize_bootstrap_address(address))
             own_ip = _reach(address)
             _need_token(address)
             gcs = GcsClient(address=address)
@@ -57,23 +59,15 @@ def connect(address: str, say: Callable[[str], None], **options: Any) -> Iterato
         yield
 
 
-def _resolve(address: str) -> str:
-    if address == "auto":
-        address = os.environ.get("RAY_ADDRESS") or services.canonicalize_bootstrap_address("auto")
-    port = address.rpartition(":")[2]
-    if "://" in address or not (port.isdigit() and 0 < int(port) < 65536 and ":" in address):
-        raise SweepError(
-            f"ray.address={address} must be the head's HOST:PORT, usually port 6379, or auto; "
-            "to run from outside the cluster's network, use `ray job submit`"
-        )
-    return address
-
-
 def _reach(address: str) -> str:
-    """This machine's address as the head sees it."""
+    """This machine's address as the head sees it. Ray itself takes long to notice a wrong one."""
     host, _, port = address.rpartition(":")
     try:
         with socket.create_connection((host.strip("[]"), int(port)), timeout=3) as probe:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                probe.sendall(_HTTP2_GREETING)
+                if probe.makefile("rb").read(4)[3:] != _HTTP2_SETTINGS:
+                    raise OSError("something else does; the head's port is usually 6379")
             return probe.getsockname()[0]
     except OSError as error:
         cause = error.strerror or error
@@ -91,7 +85,7 @@ def _check_versions(gcs: GcsClient, address: str) -> None:
     from ray._common.usage.usage_lib import get_cluster_metadata
     from ray._private.utils import check_version_info
 
-    cluster = get_cluster_metadata(gcs)
+    cluster: Any = get_cluster_metadata(gcs)
     try:
         check_version_info(cluster, "driver")
     except RuntimeError:

@@ -21,7 +21,8 @@ _MOST_DEATHS = 3
 _POLL_S = 0.2
 
 # The pool retries by itself, to tell a dead worker from one that it ended at the time limit.
-_remote: Any = ray.remote(num_cpus=1, max_retries=0, enable_task_events=False)(trial_task)
+_OPTIONS: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
+_remote: Any = ray.remote(**_OPTIONS)(trial_task)
 
 
 @dataclass

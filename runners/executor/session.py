@@ -1,5 +1,9 @@
-"""Starting a private Ray on this machine, or connecting to a cluster."""
+"""Starting a private Ray on this machine, or connecting to a cluster.
 
+Ray is imported late, since it reads its switches on import.
+"""
+
+import gc
 import logging
 import os
 import secrets
@@ -29,22 +33,14 @@ _ONE_THREAD = dict.fromkeys(
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
-def address_of(config: RayConfig) -> str | None:
-    """The cluster to use. `ray job submit` names it in RAY_ADDRESS."""
-    address = config.address or os.environ.get("RAY_ADDRESS")
-    return None if address in (None, "", "local") else address
-
-
 @contextmanager
 def session(config: RayConfig, code: Code, say: Callable[[str], None]) -> Iterator["Pool"]:
     """One Ray session, and the pool that runs trials in it."""
-    address = address_of(config)
+    address = config.cluster()
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
     if address is None:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # listen on loopback only
-    elif config.num_cpus is not None:
-        raise SweepError("ray.num_cpus is for a local Ray; a cluster's nodes set their own")
     else:  # without these, an address at which no Ray answers takes minutes to refuse
         os.environ.setdefault("RAY_NUM_REDIS_GET_RETRIES", "1")
         os.environ.setdefault("RAY_py_gcs_connect_timeout_s", "5")
@@ -66,6 +62,9 @@ def session(config: RayConfig, code: Code, say: Callable[[str], None]) -> Iterat
             runtime_env = {"env_vars": _ONE_THREAD, **_shipment(config, code, scratch)}
             stack.enter_context(connect(address, say, runtime_env=runtime_env, **_QUIET))
         signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in place
+        # References to lost tasks lie in cycles. Free them now, and not from another thread while
+        # Ray is shutting down.
+        stack.callback(gc.collect)
         yield Pool(code, config.patience, home, say)
 
 

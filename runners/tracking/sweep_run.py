@@ -36,7 +36,7 @@ class SweepRun:
     def refresh(self) -> None:
         """Learn what MLflow holds. After a fault, a request may have been carried out unseen."""
         self._known: dict[str, _Known] = {}
-        spare = []
+        spare: list[str] = []
         with self._connection.explaining():
             for run in self._connection.runs(kind="trial", sweep_id=self._sweep.id):
                 key = run.data.tags["trial"]
@@ -93,7 +93,7 @@ class SweepRun:
 
     def report_link(self, ui_url: str | None = None) -> str:
         """The artifacts of the sweep's own run."""
-        return f"{self._page(ui_url)}/{self._info.run_id}/artifacts"
+        return f"{self._page(ui_url)}/{self._info.run_id}/artifacts?workflowType=machine_learning"
 
     def _page(self, ui_url: str | None) -> str:
         usual = "http://127.0.0.1:5000" if self.ui_command() else self._connection.shown
