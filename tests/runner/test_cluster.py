@@ -1,0 +1,152 @@
+"""The compose file's own scripts, as a head, two workers, MLflow and PostgreSQL on six hosts."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.runner.hosts import Hosts
+from tests.runner.support import (
+    PARTS,
+    QUICK,
+    ROOT,
+    SWEEP,
+    TINY,
+    need,
+    plan_of,
+    read_rows,
+    results_of,
+)
+
+RUNS = """
+import json, sys, urllib.request
+query = {"experiment_ids": ["1"], "filter": f"tags.sweep = '{sys.argv[1]}' and tags.kind = 'trial'"}
+url = "http://mlflow:5000/api/2.0/mlflow/runs/search"
+headers = {"Content-Type": "application/json"}
+request = urllib.request.Request(url, json.dumps(query).encode(), headers)
+print(urllib.request.urlopen(request).read().decode())
+"""
+
+
+@pytest.fixture(scope="module")
+def hosts(tmp_path_factory):
+    need("nsenter", "ip", "mount", "hostname")
+    pytest.importorskip("psycopg2")
+    pytest.importorskip("aiohttp_cors", reason="ray[default] is not installed")
+    if not list(Path("/usr/lib/postgresql").glob("*/bin/initdb")):
+        pytest.skip("Debian's postgresql is not installed")
+    hosts = Hosts(tmp_path_factory.mktemp("hosts"))
+    try:
+        hosts.create()
+        hosts.up("database")
+        hosts.up("mlflow", "ray-head")
+        hosts.up("ray-worker-1", "ray-worker-2")
+        shutil.copy(PARTS, hosts.private)
+        yield hosts
+    finally:
+        hosts.destroy()
+
+
+def runs_of(hosts, name):
+    return json.loads(hosts.run("sweep", [sys.executable, "-c", RUNS, name]).ends())["runs"]
+
+
+def test_workers_get_the_drivers_code_and_file_and_agree_with_a_local_run(hosts):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4000, 5))  # too large for Ray to send along with a task
+    table = hosts.private / "table.npz"
+    np.savez(table, X=X, y=X[:, 0] + rng.laplace(size=len(X)))
+    assert not hosts.path("ray-worker-1", table).exists()
+    # The driver's admmbda is not the one that the workers have installed.
+    for name in ("admmbda", "runners", "conf"):
+        shutil.copytree(ROOT / name, hosts.private / "code" / name)
+    (hosts.private / "code" / "admmbda" / "edit.py").write_text("EDITED = True")
+    env = {"PYTHONPATH": str(hosts.private / "code")}
+    words = ["-m", "problem=file", f"problem.path={table}", "model=elastic_net", "repeats=12"]
+    words += ["method=admm_bda,random"]
+
+    assert "has other code than the driver" in hosts.sweep(*words, "name=stale", env=env).ends(2)
+    output = hosts.sweep(*words, "ray.ship_code=true", "name=file", "out=file", env=env).ends()
+    assert "Joining ray-head:6379" in output and "http://127.0.0.1:5000/#/" in output
+    rows = read_rows(hosts.private / "file")
+    assert {row["host"] for row in rows} <= {"ray-worker-1", "ray-worker-2"}
+    for row, local in zip(rows, results_of(plan_of(*words)), strict=True):
+        assert (float(row["val_err"]), float(row["test_err"])) == (
+            local.trial.val_err,
+            local.trial.test_err,
+        )
+    assert [run["info"]["status"] for run in runs_of(hosts, "file")] == ["FINISHED"] * 24
+    volume = hosts.path("mlflow", hosts.home / "srv")
+    assert len(list(volume.glob("**/solution.json"))) == 24
+    assert len(list(volume.glob("**/report/index.html"))) == 1
+
+
+def test_a_cluster_that_cannot_be_used_says_why(hosts):
+    (old := hosts.private / "old" / "numpy-1.0.dist-info").mkdir(parents=True)
+    (old / "METADATA").write_text("Name: numpy\nVersion: 1.0\n")
+    older_ray = "import ray, runners.sweep as s; ray.__version__ = '2.0.0'; exit(s.main())"
+    quick = [*TINY, *QUICK, "ray.address=ray-head:6379", "ray.ship_code=false"]
+    attempts = {
+        "needs a token": ["env", "-u", "RAY_AUTH_TOKEN", *SWEEP, *quick],
+        "refused the token": ["env", "RAY_AUTH_TOKEN=wrong", *SWEEP, *quick],
+        "no Ray cluster answers at ray-head:6": [*SWEEP, *quick, "ray.address=ray-head:6"],
+        "usually 6379": [*SWEEP, *quick, "ray.address=ray-head:8265"],
+        "this machine Ray 2.0.0": [sys.executable, "-c", older_ray, *quick],
+        "the driver has numpy 1.0": ["env", f"PYTHONPATH={ROOT}:{old.parent}", *SWEEP, *quick],
+    }
+    started = {
+        said: hosts.run("sweep", [*command, f"out=refused-{number}"], cwd=hosts.private)
+        for number, (said, command) in enumerate(attempts.items())
+    }
+    for said, process in started.items():
+        assert said in process.ends(2).splitlines()[-1]
+
+
+def test_ray_job_submit(hosts):
+    (folder := hosts.private / "job").mkdir()
+    shutil.copy(PARTS, folder)
+    out = hosts.home / "srv" / "job"
+    words = ["problem=custom", "problem._target_=parts.tiny", *QUICK, "repeats=2", "name=job"]
+    submit = ["ray", "job", "submit", "--address=http://ray-head:8265", f"--working-dir={folder}"]
+    command = [*submit, "--", "python", *SWEEP[1:], *words, "ray.ship_code=false", f"out={out}"]
+    assert "2 trials, 0 reused" in hosts.run("sweep", command).ends()
+    assert [row["status"] for row in read_rows(hosts.path("ray-head", out))] == ["ok", "ok"]
+    assert len(runs_of(hosts, "job")) == 2
+
+
+def test_nodes_die_until_none_is_left_and_the_sweep_resumes(hosts):
+    """This one comes last, since it takes the workers away."""
+    stage = hosts.home / "srv"  # each host's own
+    words = ["problem=custom", "problem._target_=parts.staged", f"+problem.stage={stage}", *QUICK]
+    words += ["seed=1", "repeats=3", "name=nodes", "out=nodes", "ray.patience=2"]
+    first, second = (hosts.path(f"ray-worker-{n}", stage) for n in (1, 2))
+
+    def began(worker):
+        log = worker / "calls"
+        return (
+            [int(line.split()[0]) for line in log.read_text().splitlines()] if log.exists() else []
+        )
+
+    for worker in (first, second):
+        for seed in (1, 2, 3):
+            (worker / f"hold-{seed}").touch()
+    driver = hosts.sweep(*words)
+    (orphan,) = driver.until(lambda: began(second) and began(first))
+    hosts.power_off("ray-worker-1")
+    for switch in second.glob("hold-*"):
+        switch.unlink()
+    driver.ends()
+    rows = read_rows(hosts.private / "nodes")
+    assert {(row["status"], row["host"]) for row in rows} == {("ok", "ray-worker-2")}
+    assert orphan in began(second)
+
+    (second / "hold-4").touch()
+    driver = hosts.sweep(*words, "repeats=4")
+    driver.until(lambda: 4 in began(second))
+    hosts.power_off("ray-worker-2")
+    assert "no worker is left" in driver.ends(3)
+    output = hosts.sweep(*words, "repeats=4", "ray.address=local").ends()
+    assert "3 reused, 1 to run" in output and len(runs_of(hosts, "nodes")) == 4

@@ -1,0 +1,177 @@
+"""The command line and conf/: what is accepted, and how the rest is refused."""
+
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from admmbda.methods import METHODS
+from runners import CONF
+from runners.compose import compose
+from runners.errors import hide_passwords
+from runners.overrides import quoted
+from runners.sweep import main
+from runners.trees import flatten
+from tests.runner.support import ROOT, TINY, plan_of
+
+CHOICES = [
+    f"{file.parent.name}={file.stem}"
+    for file in sorted(CONF.glob("*/*.yaml"))
+    if file.stem not in ("custom", "file")
+]
+
+
+def methods_of(plan):
+    return [job.labels["method"] for job in plan.jobs]
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+def test_every_config_gives_a_plan(choice):
+    needs = {"method=pgm_bda": ["model=elastic_net"], "penalty=sparse_group": ["problem=grouped"]}
+    plan = plan_of(choice, *needs.get(choice, []))
+    group, name = choice.split("=")
+    if group == "experiment":
+        assert plan.experiment.name == name and plan.experiment.title
+    elif name != "all":
+        assert {job.labels[group] for job in plan.jobs} == {name}
+
+
+def test_every_method_has_a_config():
+    assert {f"method={name}" for name in METHODS} <= set(CHOICES)
+
+
+def test_all_leaves_out_what_does_not_apply():
+    assert methods_of(plan_of(*TINY, "model=elastic_net")) == list(METHODS)
+    assert methods_of(plan_of(*TINY)) == [name for name in METHODS if name != "pgm_bda"]
+
+
+def test_the_loss_follows_the_noise():
+    plan = plan_of("-m", *TINY, "noise=LN,GN,UN", "model=generalized,elastic_net", "method=grid")
+    assert {(job.labels["noise"], job.labels["loss"]) for job in plan.jobs} == {
+        *[("LN", "l1"), ("GN", "l2"), ("UN", "linf")],
+        *[(noise, "squared") for noise in ("LN", "GN", "UN")],
+    }
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("repeat=3", "repeat is not a key; did you mean repeats?"),
+        ("+repeat=3", "repeat is not a key"),
+        ("+ray.adress=a", "ray.adress"),
+        ("n_features=3", "did you mean problem.n_features?"),
+        ("problem.path=a.csv", "problem.path is not a key"),
+        ("method.points=3", "did you mean methods.grid.points?"),
+        ("+method.points=3", "methods.METHOD.points"),
+        ("method=grid +method.trials=3", "trials"),
+        ("+model.delta=3", "model.delta"),
+        ("+problem.rows=3", "rows"),
+        ("noise=XN", "noise=XN is not known; choose from GN, LN, UN"),
+        ("experiment=table9", "table1, table2"),
+        ("noise=LN,GN", "add -m"),
+        ("noise", "KEY=VALUE"),
+        ("repeats=many", "repeats=many: Value 'many'"),
+        ("repeats=0", "repeats must be 1 or more"),
+        ("repeats=1000000000", "at most 1,000,000"),
+        ("seed=-1", "seed must be from 0"),
+        ("time_limit=0", "time_limit must be positive"),
+        ("ray.address=ray://127.0.0.1:10001", "must be the head's HOST:PORT"),
+        ("ray.address=auto ray.num_cpus=2", "ray.num_cpus is for a local Ray"),
+        ("out=", "out is empty"),
+        ("-m time_limit=1,2", "time_limit holds for the whole sweep"),
+        ("-m noise=glob(*)", "list the values"),
+        ("method=pgm_bda", "pgm_bda needs the smooth squared loss"),
+        ("-m method=grid,pgm_bda noise=LN", "pgm_bda needs the smooth squared loss"),
+        ("method=grid method.points=0", "points"),
+        ("problem.n_test=0", "n_test must be 1 or more"),
+        ("problem.n_nonzero=501", "n_nonzero=501"),
+        ("solver.tol=-1", "tol"),
+        ("model.loss=l3", "l3"),
+        ("penalty=sparse_group", "set penalty.n_groups"),
+        ("penalty=sparse_group penalty.n_groups=501", "from 1 to 500"),
+        ("problem=file", "problem.path is needed"),
+        ("problem=file problem.path=absent.csv", "absent.csv"),
+        ("problem=file problem.path=a.csv problem.missing=guess", "problem.missing must be"),
+        ("penalty=custom", "penalty._target_ is needed"),
+        ("penalty._target_=absent.Mine", "No module named 'absent'"),
+        ("penalty._target_=builtins.object", "must give a Penalty"),
+        ("problem=custom problem._target_=a.b problem.n=1", "+problem.n=VALUE"),
+        ("--config-dir absent", "absent is not a folder"),
+    ],
+)
+def test_a_mistake_is_refused_in_one_line_before_any_work(
+    words, said, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(words.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert said in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_experiment_spans_its_cases_and_the_command_line_wins():
+    plan = plan_of("experiment=table2", *TINY)
+    assert list(dict.fromkeys(job.labels["noise"] for job in plan.jobs)) == ["LN", "GN", "UN"]
+    assert len(plan) == 20 * len(plan.jobs) and plan.experiment.paper
+    plan = plan_of("+experiment=table2", "noise=UN", "method=grid", "repeats=2", *TINY)
+    assert [(job.labels["loss"], seed) for job, seed in plan] == [("linf", 0), ("linf", 1)]
+
+
+def test_experiments_can_be_swept_together():
+    plan = plan_of("-m", "experiment=table1,table2", "method=grid", *TINY)
+    assert [job.labels["loss"] for job in plan.jobs] == ["squared", "l1", "l2", "linf"]
+    assert {row["case"]["loss"] for row in plan.experiment.paper} == {"squared", "l1", "l2", "linf"}
+
+
+def test_whatever_is_swept_shows_in_the_labels():
+    plan = plan_of(
+        *("-m", "problem.n_features=20,30", "solver.tol=1e-4,1e-5"),
+        *("method=grid,random", "methods.grid.points=3,4"),
+    )
+    labels = [
+        (job.labels["case"], job.labels["method"], job.labels["variant"]) for job in plan.jobs
+    ]
+    assert len(set(labels)) == len(labels) == 4 * 3  # random runs once for both numbers of points
+    assert labels[0] == (
+        "synthetic, GN, l2, elastic_net, n_features=20, tol=0.0001",
+        "grid",
+        "points=3",
+    )
+
+
+def test_swept_seeds_are_one_job():
+    plan = plan_of("-m", "seed=3,4,9", "repeats=2", "method=grid", *TINY)
+    assert [seed for _, seed in plan] == [3, 4, 5, 9, 10]
+
+
+def test_a_method_has_the_same_settings_by_either_key():
+    one = plan_of("method=grid", "method.points=3", *TINY).jobs[0]
+    assert one.key in [job.key for job in plan_of("methods.grid.points=3", *TINY).jobs]
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(
+    st.lists(
+        st.sampled_from([*"aé ,()[]{}'\"\\=:$#1.", "${", "${seed}", "1e3", "true"]), min_size=1
+    )
+)
+def test_names_are_taken_letter_for_letter(pieces):
+    text = "".join(pieces)
+    value = quoted(text) if text[0] in "'\"" else text
+    (config,) = compose(["problem=file", f"problem.path={value}", f"problem.target={value}"])
+    assert config["problem"]["path"] == config["problem"]["target"] == text
+
+
+def test_passwords_are_hidden(capsys):
+    assert hide_passwords("a=postgresql://me:p@ss@db:1/x b") == "a=postgresql://me:***@db:1/x b"
+    assert main(["--cfg", "job", "mlflow.tracking_uri=postgresql://me:sesame@localhost/x?a=b"]) == 0
+    assert "postgresql://me:***@localhost/x?a=b" in capsys.readouterr().out
+
+
+def test_the_manual_names_every_key():
+    words = set(re.findall(r"[\w.]+", (ROOT / "docs" / "sweep.md").read_text(encoding="utf-8")))
+    for problem in ("synthetic", "grouped", "bodyfat"):
+        (config,) = compose([f"problem={problem}"])
+        for key in flatten(config):
+            assert key.endswith(".name") or {key, key.rpartition(".")[2]} & words, key

@@ -1,0 +1,201 @@
+"""Real processes are killed, starved and crowded, and no finished trial is lost."""
+
+import os
+import shutil
+import signal
+import socket
+import sys
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from runners.errors import SweepError
+from runners.tracking import Store
+from tests.runner.support import (
+    QUICK,
+    SWEEP,
+    TINY,
+    assert_one_run_a_trial,
+    connect,
+    need,
+    read_rows,
+    trial_runs,
+)
+
+TWO = [*SWEEP, "ray.num_cpus=2"]
+
+
+def alive(processes):
+    def lives(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(lives, processes))
+
+
+def test_a_killed_or_interrupted_driver_resumes(stage, start):
+    command = [*TWO, *stage.words]
+    stage.set("hold-2", "hold-4")
+    driver = start([*command, "repeats=3"], stage.folder)
+    driver.until(lambda: stage.finished() == [0, 1] and stage.counts()[2])
+    family = driver.family()
+    driver.popen.kill()
+
+    stage.clear("hold-2")
+    (cut_short,) = stage.folder.glob("out/journal/*/1.json")
+    cut_short.write_bytes(cut_short.read_bytes()[:200])
+    driver = start([*command, "repeats=5"], stage.folder)
+    driver.until(
+        lambda: (
+            stage.finished() == [0, 1, 2, 3]
+            and stage.counts()[4]
+            and cut_short.stat().st_size > 200
+        )
+    )
+    family += driver.family()
+    os.killpg(driver.popen.pid, signal.SIGINT)  # as Ctrl-C does
+    output = driver.ends(130)
+    assert "5 trials, 1 reused, 4 to run" in output and "same command resumes" in output
+
+    stage.clear("hold-4")
+    assert "5 trials, 4 reused, 1 to run" in start([*command, "repeats=5"], stage.folder).ends()
+    assert stage.counts() == {0: 1, 1: 2, 2: 2, 3: 1, 4: 2}
+    assert_one_run_a_trial(stage.folder, read_rows(stage.folder / "out"))
+    assert [run.info.status for run in connect(stage.folder).runs(kind="sweep")] == ["FINISHED"]
+    left = alive(family)
+    assert all(process.name().endswith("Agent") for process in left), left
+    for agent in left:  # Ray's idle agents take a while longer to notice that their node is gone
+        with suppress(psutil.NoSuchProcess):
+            agent.kill()
+
+
+def test_failures_are_recorded_while_the_others_go_on_and_run_again(stage, start):
+    switches = ["raise-1", "spin-2", "die-4"]
+    stage.set(*switches, "die-once-3")
+    command = [*TWO, *stage.words, "repeats=6", "time_limit=4"]
+    output = start(command, stage.folder).ends(1)
+    rows = read_rows(stage.folder / "out")
+    assert [row["status"] for row in rows] == ["ok", "failed", "failed", "ok", "failed", "ok"]
+    causes = {1: "RuntimeError: =the disk fell", 2: "time limit of 4 s", 4: "worker died 3 times"}
+    for seed, cause in causes.items():
+        assert cause in rows[seed]["error"] and cause in output
+    assert stage.counts() == {0: 1, 1: 1, 2: 1, 3: 2, 4: 3, 5: 1}
+    assert_one_run_a_trial(stage.folder, rows)
+    (run,) = [run for run in trial_runs(stage.folder) if run.data.params["seed"] == "1"]
+    assert run.info.status == "FAILED"
+    assert b"in staged" in connect(stage.folder).download(run.info.artifact_uri, "traceback.txt")
+
+    stage.clear(*switches)
+    assert "3 reused, 3 to run" in start(command, stage.folder).ends()
+    assert_one_run_a_trial(stage.folder, read_rows(stage.folder / "out"))
+
+
+def test_sweeps_can_share_a_folder_and_a_new_store(tmp_path, start):
+    """Two are the same command; the third has its own folder. Then one is run afresh."""
+    command = [*SWEEP, *TINY, *QUICK, "ray.num_cpus=1", "repeats=4"]
+    twins = [start([*command, "out=a"], tmp_path) for _ in range(2)]
+    other = start([*command, "out=b", "noise=LN"], tmp_path)
+    outputs = sorted((twin.ends() for twin in twins), key=lambda text: "Waiting" in text)
+    assert "0 reused" in outputs[0] and "4 reused" in outputs[1] and "Waiting for" in outputs[1]
+    other.ends()
+    rows = read_rows(tmp_path / "a") + read_rows(tmp_path / "b")
+    assert_one_run_a_trial(tmp_path, rows)
+
+    assert "0 reused" in start([*command, "out=a", "fresh=true"], tmp_path).ends()
+    assert_one_run_a_trial(tmp_path, rows + read_rows(tmp_path / "a"))
+    assert len(list(connect(tmp_path).runs(kind="sweep"))) == 3
+
+
+def test_a_full_disk_stops_the_sweep_and_spoils_nothing(stage, start):
+    need("mount", "nsenter")
+    (disk := stage.folder / "disk").mkdir()
+    script = f"mount -t tmpfs -o size=8m tmpfs '{disk}' && echo ready && read _"
+    holder = start(["unshare", "--mount", "sh", "-c", script], stage.folder)
+    holder.until(lambda: "ready" in holder.output)
+    inside = ["nsenter", f"--target={holder.popen.pid}", "--mount", "env", "-C", stage.folder]
+    seen = Path(f"/proc/{holder.popen.pid}/root{disk}")
+    shutil.copy(stage.folder / "mlflow.db", seen)
+    command = [*inside, *TWO, *stage.words, "repeats=3", "out=disk/out"]
+    command += ["mlflow.tracking_uri=sqlite:///disk/mlflow.db"]
+    stage.set("hold-2")
+    driver = start(command, stage.folder)
+    driver.until(lambda: len(list(seen.glob("out/journal/*/[01].json"))) == 2)
+    with pytest.raises(OSError, match="No space"), open(seen / "filler", "wb", buffering=0) as file:
+        for _ in range(4096):
+            file.write(bytes(4096))
+    stage.clear("hold-2")
+    assert "No space left on device" in driver.ends(3)
+
+    (seen / "filler").unlink()
+    assert "2 reused, 1 to run" in start(command, stage.folder).ends()
+    shutil.copy(seen / "mlflow.db", stage.folder)
+    assert_one_run_a_trial(stage.folder, read_rows(seen / "out"))
+
+
+def test_an_mlflow_server_that_is_down_or_goes_down(stage, start):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    uri, command = f"http://127.0.0.1:{port}", [*TWO, *stage.words, "repeats=4"]
+    env = {"MLFLOW_TRACKING_URI": uri}
+
+    def answers():
+        try:
+            return urllib.request.urlopen(f"{uri}/health", timeout=5).status == 200
+        except OSError:
+            return False
+
+    def serve():
+        quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+        quiet["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+        flags = [f"--port={port}", "--workers=1", "--backend-store-uri=sqlite:///mlflow.db"]
+        server = start([sys.executable, "-m", "mlflow", "server", *flags], stage.folder, quiet)
+        server.until(answers)
+        return server
+
+    last = start(command, stage.folder, env).ends(2).splitlines()[-1]
+    assert f"MLflow at {uri} is not available" in last and "refused" in last
+    assert not stage.calls()
+
+    server = serve()
+    stage.set("hold-2", "hold-3")
+    driver = start(command, stage.folder, env)
+    driver.until(lambda: stage.finished() == [0, 1] and len(trial_runs(uri)) == 2)
+    server.kill()
+    stage.clear("hold-2", "hold-3")
+    assert "have not reached MLflow" in driver.ends(3)
+    rows = read_rows(stage.folder / "out")
+    assert [row["status"] for row in rows] == ["ok"] * 4
+
+    serve()
+    output = start(command, stage.folder, env).ends()
+    assert "4 reused, 0 to run" in output and f"{uri}/#/experiments/" in output
+    assert_one_run_a_trial(uri, rows)
+
+
+def test_a_database_that_is_down_is_named_without_its_password():
+    pytest.importorskip("psycopg2")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        uri = f"postgresql+psycopg2://me:sesame@127.0.0.1:{closed.getsockname()[1]}/mlflow"
+        with pytest.raises(SweepError, match=r"me:\*\*\*@.*refused") as caught:
+            Store(uri, create=True)
+    assert "sesame" not in str(caught.value)
+
+
+def test_the_tasks_in_flight_are_bounded(tmp_path, start):
+    script = f"""
+from runners.executor.session import session
+from tests.runner.support import plan_of
+plan = plan_of(*{[*TINY, *QUICK]}, "repeats=200", "ray.num_cpus=1")
+taken = []
+with session(plan.options.ray, plan.code, print) as pool:
+    results = pool.run((taken.append(trial) or trial for trial in plan), {{}}, None)
+    ahead = [len(taken) - done for done, _ in enumerate(results)]
+print(len(ahead), max(ahead))
+"""
+    assert start([sys.executable, "-c", script], tmp_path).ends().split()[-2:] == ["200", "3"]
