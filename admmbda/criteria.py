@@ -10,23 +10,38 @@ from admmbda.arrays import Floats
 
 class Criterion(ABC):
     @abstractmethod
-    def value(self, r: Floats) -> float:
-        """F(r)."""
+    def measure(self, r: Floats) -> tuple[float, float]:
+        """F(r), and the part of it that a better fit could remove: all but the outliers' share."""
 
     @abstractmethod
     def gradient(self, r: Floats) -> Floats:
         """∇F(r)."""
 
-    def movable(self, r: Floats) -> float:
-        """The part of F(r) that a better fit could remove; gains are measured against it."""
-        return self.value(r)
+    def significance(self, worse: Floats, better: Floats) -> float:
+        """By how many standard errors, paired over the rows, one set of residuals beats another."""
+        # Each row's share of the gain, to first order about the midpoint; exact for squared error.
+        gains = (worse - better) * self.gradient((worse + better) / 2)
+        spread = gains.std(ddof=1) if len(gains) > 1 else 0.0
+        return float(gains.mean() / spread) * math.sqrt(len(gains)) if spread else 0.0
+
+    def standard_error(self, r: Floats) -> float:
+        """How much F would vary between samples of as many rows."""
+        shares = self.gradient(r) ** 2  # for squared error, in proportion to each row's own
+        if len(r) < 2 or not shares.any():
+            return 0.0
+        return self.measure(r)[1] * float((shares / shares.mean()).std(ddof=1)) / math.sqrt(len(r))
+
+    def value(self, r: Floats) -> float:
+        """F(r)."""
+        return self.measure(r)[0]
 
 
 class SquaredError(Criterion):
     """‖r‖² / 2m, as in the paper."""
 
-    def value(self, r: Floats) -> float:
-        return 0.5 * float(r.dot(r)) / len(r)
+    def measure(self, r: Floats) -> tuple[float, float]:
+        value = 0.5 * float(r.dot(r)) / len(r)
+        return value, value
 
     def gradient(self, r: Floats) -> Floats:
         return r / len(r)
@@ -52,16 +67,14 @@ class HuberError(Criterion):
         slopes = np.clip(r / sigma, -cut, cut) if sigma else cut * np.sign(r)
         return sigma, float(slopes @ r) / m, slopes
 
-    def value(self, r: Floats) -> float:
-        return self._fit(r)[1] ** 2 / (4 * self.A)
+    def measure(self, r: Floats) -> tuple[float, float]:
+        sigma, level, _ = self._fit(r)
+        value = level**2 / (4 * self.A)
+        return value, sigma * level / 2 or value
 
     def gradient(self, r: Floats) -> Floats:
         _, level, slopes = self._fit(r)
         return slopes * level / (2 * self.A * len(r))
-
-    def movable(self, r: Floats) -> float:
-        sigma, level, _ = self._fit(r)
-        return sigma * level / 2 if sigma else self.value(r)
 
 
 CRITERIA: dict[str, type[Criterion]] = {"squared": SquaredError, "huber": HuberError}

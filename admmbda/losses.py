@@ -19,6 +19,8 @@ class Loss(ABC):
     """Q grows like (number of rows) ** row_power, so λ is carried between row counts likewise."""
     depth: float = 1e-5
     """The smallest sparsifying λ that is searched by default, as a fraction of λ_max."""
+    stride: float = 1.0
+    """The longest step in log λ by which the search walks down from λ_max."""
     isotropic: bool = False
     """Whether Q depends on ‖r‖₂ alone; centring then takes care of an intercept."""
 
@@ -74,7 +76,7 @@ class _Isotropic(Loss):
 
 
 class _Norm(Loss):
-    depth = 1e-4
+    depth, stride = 1e-4, 0.8
 
     def conjugate(self, z: Floats) -> float:
         return 0.0
@@ -82,6 +84,8 @@ class _Norm(Loss):
 
 class Squared(_Isotropic):
     """½‖r‖²; its prox is v / (1 + step)."""
+
+    stride = 1.5
 
     def value(self, r: Floats) -> float:
         return 0.5 * float(r.dot(r))

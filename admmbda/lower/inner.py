@@ -10,6 +10,7 @@ from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.face import Face
 from admmbda.lower.pivots import can_pivot, first_turn, pivot
+from admmbda.lower.saddle import factorisable
 
 
 @dataclass
@@ -56,8 +57,13 @@ def solve_block(
         effort.iterations += steps
         if rough and block.gap(x, z) <= tol:
             return x, z, False
-        if effort.direct:
+        if pivoting or _newton_pays(block, x, effort):
             budget, burst = 2 * budget, min(2 * burst, 1000)
+
+
+def _newton_pays(block: Block, x: Floats, effort: Effort) -> bool:
+    """Where its system can only be solved by iteration, more ADMM steps are the better buy."""
+    return effort.direct and factorisable(int(np.count_nonzero(x)), len(block.b), block.dense)
 
 
 def _newton(
@@ -65,7 +71,7 @@ def _newton(
 ) -> tuple[float, Floats, Floats]:
     """Take Newton steps while they promise; return the point with the smallest gap, and the gap."""
     best = block.gap(x, z), x, z
-    if best[0] <= tol or not effort.direct:
+    if best[0] <= tol or not _newton_pays(block, x, effort):
         return best
     face, previous, setbacks = Face(block, x, z), math.inf, 0
     for _ in range(min(10, effort.left)):

@@ -12,6 +12,11 @@ _FLOOR = 1e-14
 _LARGEST_FACTOR = 2000
 
 
+def factorisable(k: int, m: int, dense: bool) -> bool:
+    """Whether a system with k columns and m rows is small enough for a dense factor."""
+    return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= 2**20
+
+
 def solve_saddle(
     h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats
 ) -> tuple[Floats, Floats]:
@@ -21,7 +26,7 @@ def solve_saddle(
         return f / (h + _FLOOR), -g / (kappa + _FLOOR)
     stiff_rows, stiff_columns = np.abs(kappa) < 1e-9, np.abs(h) < 1e-9
     by_columns, by_rows = k + np.count_nonzero(stiff_rows), m + np.count_nonzero(stiff_columns)
-    if sparse.issparse(Mt) and k * m <= 2**20:
+    if sparse.issparse(Mt) and factorisable(k, m, dense=False):
         Mt = Mt.toarray()
     if not sparse.issparse(Mt):
         if by_columns > 3 * k:  # far more equations than unknowns: meet them by least squares
@@ -63,5 +68,5 @@ def _iterate(h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats) -> tupl
         return np.concatenate([h * w[:k] + Mt @ w[k:], M @ w[:k] - kappa * w[k:]])
 
     system = LinearOperator((size, size), matvec=product, dtype=float)
-    solution = minres(system, np.concatenate([f, g]), rtol=1e-10, maxiter=500)[0]
+    solution = minres(system, np.concatenate([f, g]), rtol=1e-8, maxiter=200)[0]
     return solution[:k], solution[k:]

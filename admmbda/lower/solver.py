@@ -28,6 +28,7 @@ def solve_lower(
     direct: bool = True,
 ) -> Point:
     """The solution at λ, with its gap on the whole problem; above `tol` if the effort ran out."""
+    start = start if training.length else None  # a constant target: nothing to fit
     effort, point = Effort(max_iter, direct), start or _null_point(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
@@ -38,6 +39,7 @@ def solve_lower(
         target = max(0.3 * tol, loose if len(columns) < training.design.n else 0.0)
         x, z, pivoted = solve_block(block, block.pack(point), point.z, target, effort, trust_pivots)
         point = block.unpack(x, z)
+        point.vertex = pivoted
         score = certify(training, lam, tol, point, block.objective(x))
         if point.gap <= tol or effort.left <= 0:
             break
@@ -84,10 +86,15 @@ def objective_at(training: Training, lam: Floats, point: Point) -> float:
     return training.loss.value(training.residual(point)) + penalty.value(point.values, lam)
 
 
-def carried(training: Training, point: Point) -> Point:
-    """A start for `training`, made from a solution on other rows."""
-    start = Point(point.support, point.values, point.level, point.z, near=point.near)
+def carried(training: Training, lam: Floats, point: Point) -> Point:
+    """A start for `training`, made from a solution on other rows or with other weights."""
+    zeros = np.zeros(training.design.n)
+    allowed = training.penalty.priority(zeros, zeros, lam, training.norms) > -np.inf
+    allowed |= training.penalty.prox(zeros, 1.0, lam) != 0
+    kept = allowed[point.support]
+    start = Point(point.support[kept], point.values[kept], point.level, point.z)
     start.z = training.loss.subgradient(training.residual(start))
+    certify(training, lam, 0.0, start, objective_at(training, lam, start))
     return start
 
 
@@ -97,8 +104,7 @@ def on_all_rows(
     """Certify on the real rows a point that was solved on `training.reduced`."""
     if training.reduced is training:
         return point
-    lifted = carried(training, point)
-    certify(training, lam, tol, lifted, objective_at(training, lam, lifted))
+    lifted = carried(training, lam, point)
     if lifted.gap > tol:
         lifted = solve_lower(training, lam, tol, lifted, max_iter - point.iterations - point.pivots)
     lifted.iterations += point.iterations

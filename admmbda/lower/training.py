@@ -28,6 +28,8 @@ class Point:
     """The working set with which a warm start begins: the support and its closest rivals."""
     pull: Floats | None = None
     """−Aᵀz on `near`."""
+    vertex: bool = False
+    """Whether pivots found it; they leave no dependent columns in the support."""
     iterations: int = 0
     pivots: int = 0
 

@@ -7,6 +7,7 @@ import numpy as np
 from admmbda.lower.training import Point, Training
 from admmbda.methods.admm_bda import aggregating_evaluator, tune_shared
 from admmbda.methods.edges import edges
+from admmbda.methods.evaluator import Evaluation, Evaluator
 from admmbda.methods.settings import DescentSettings
 from admmbda.penalties import Penalty, Separable
 from admmbda.problem import Problem
@@ -30,7 +31,8 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     weighted = problem.with_penalties(_reweighted(problem.final, final), each, ranges)
     second = aggregating_evaluator(weighted, settings)
     second.started = first.started
-    result = second.finish(tune_shared(second, settings))
+    tune_shared(second, settings)
+    result = second.finish(_sparsest_as_good(second))
     return replace(
         result,
         converged=result.converged and pilot.converged and bool(final.gap <= problem.tol),
@@ -39,6 +41,26 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
         edges=edges(first, pilot),
         short_solves=first.short_solves + result.short_solves,
     )
+
+
+def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
+    """The one-standard-error rule: the sparsest model that validates about as well as the best.
+
+    The validation rows have already chosen the support, so they flatter its false features. Among
+    equally sparse models the least shrunk is kept, as removing that bias is this stage's purpose.
+    """
+    best, problem = evaluate.best, evaluate.problem
+    limit = best.error + problem.criterion.standard_error(np.concatenate(best.residuals))
+    as_good = [best, *(e for e in evaluate.recent.values() if e.converged and e.error <= limit)]
+    fewest = min(found.size for found in as_good)
+
+    def misfit(found: Evaluation) -> float:
+        pairs = zip(problem.folds, found.points, strict=True)
+        return sum(f.training.loss.value(f.training.residual(point)) for f, point in pairs)
+
+    sparsest = [found for found in as_good if found.size == fewest]
+    least = min(map(misfit, sparsest))
+    return next(found for found in sparsest if misfit(found) <= least * (1 + 1e-9))
 
 
 def _reweighted(training: Training, point: Point) -> Penalty:

@@ -1,4 +1,7 @@
-"""`admm_bda`: continuation to find the valley, then hypergradient descent inside it."""
+"""`admm_bda`: continuation to find the valley, then hypergradient descent inside it.
+
+Every evaluation aggregates: where the lower level has many solutions, the best-validating counts.
+"""
 
 import math
 from functools import partial
@@ -7,14 +10,17 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.methods.aggregation import aggregate
-from admmbda.methods.evaluator import Evaluation, Evaluator
+from admmbda.methods.evaluator import Evaluator
 from admmbda.methods.hypergradient import hypergradient
 from admmbda.methods.settings import DescentSettings
 from admmbda.methods.untie import untie
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 
-P = dict(gain=3e-3, fine=0.45, coarse=0.8, coarse_sq=1.5, notable=0.02, grow=1.5, plus=15, kept=(0.6,0.2,0.04), wake=0.0, polls=2, radius=0.5)
+_NOTABLE = 0.02
+"""The relative gain in error that keeps the walk going."""
+_WORTH_A_STEP = 0.004
+"""The relative gain that the hypergradient must promise."""
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
@@ -29,73 +35,80 @@ def aggregating_evaluator(problem: Problem, settings: DescentSettings) -> Evalua
     return Evaluator(problem, partial(aggregate, mu=settings.mu))
 
 
-def tune_shared(evaluate: Evaluator, settings: DescentSettings) -> Evaluation:
-    """The best λ found with all ties in place."""
-    stride = _walk(evaluate)
-    if evaluate.best.size:
-        _wake_ridges(evaluate)
-    _descend(evaluate, stride, settings)
-    return evaluate.best
+def tune_shared(evaluate: Evaluator, settings: DescentSettings) -> None:
+    """Search with all ties in place; the result is `evaluate.best`."""
+    _walk(evaluate)
+    _wake_ridges(evaluate)
+    _descend(evaluate, settings)
 
 
-def _walk(evaluate: Evaluator) -> float:
-    space, loss = evaluate.problem.space, evaluate.problem.final.loss
+def _walk(evaluate: Evaluator) -> None:
+    """Lower the sparsifying λ from the top of Λ, until many more features bring no notable gain.
+
+    A rise in error alone does not end the walk, as φ has plateaus and bumps.
+    """
+    space, long = evaluate.problem.space, evaluate.problem.final.loss.stride
     shared = np.where(space.sparsifying, space.high, space.low)
     first = last = anchor = evaluate.shared(shared)
-    coarse = P["coarse_sq"] if loss.depth < 1e-4 else P["coarse"]
-    stride = coarse
-    while (shared > space.low).any():
-        shared = space.clip(shared - stride * space.sparsifying)
+    stride, left = long, float((shared - space.low).max())
+    while left > 1e-9:
+        shared, left = space.clip(shared - stride * space.sparsifying), left - stride
         found = evaluate.shared(shared)
-        if anchor.error - found.error > P["notable"] * evaluate.movable(anchor):
+        if anchor.error - found.error > _NOTABLE * anchor.movable:
             anchor = found
-        elif found.size >= P["grow"] * anchor.size + P["plus"] * (1 + (anchor.error > 0.5*first.error)):
-            break
-        drop = math.log(last.error / found.error) if found.error and last.error else 0.0
-        slowing = found.error < 0.01 * first.error and drop < 1.7 * stride
-        crowded = found.size > 1.3 * last.size + 4
-        stride = P["fine"] * coarse if crowded or (slowing and found is anchor) else coarse
-        last = found
-    return P["radius"] * coarse
+        elif found.size >= 1.25 * anchor.size + (15 if anchor.error < first.error / 2 else 30):
+            return
+        # Solves grow dear with the support, so take short strides where it is about to swell: when
+        # the error no longer falls like λ², as it does while shrinkage is all that matters.
+        slowing = last.error * math.exp(-1.7 * stride) < found.error < first.error / 100
+        swelling = found.size > 1.3 * last.size + 4
+        stride, last = 0.45 * long if swelling or (slowing and found is anchor) else long, found
 
 
 def _wake_ridges(evaluate: Evaluator) -> None:
+    """Hand part of the shrinkage to the ridge, whose slope in log λ vanishes at its floor."""
     space, best = evaluate.problem.space, evaluate.best
     if space.sparsifying.all() or not len(best.points[0].support):
         return
     shared, shares = space.gather(best.theta), evaluate.shares(best)
-    norms = float((np.exp(shared) * shares) @ space.sparsifying)
     with np.errstate(divide="ignore"):
-        even = np.log(norms / shares)
-    for kept in P["kept"]:
-        trial = np.where(space.sparsifying, shared + math.log(kept), even + math.log(1 - kept))
-        found = evaluate.shared(space.clip(trial))
-        if found.error - evaluate.best.error > (P["wake"] + 1e-9) * evaluate.movable(found):
-            break
+        alone = np.log((np.exp(shared) * shares) @ space.sparsifying / shares)
+    for kept in (0.65, 0.15):
+        trial = np.where(space.sparsifying, shared + math.log(kept), alone + math.log(1 - kept))
+        if evaluate.shared(space.clip(trial)).error > best.error + 0.005 * best.movable:
+            return
 
 
-def _descend(evaluate: Evaluator, radius: float, settings: DescentSettings) -> None:
+def _descend(evaluate: Evaluator, settings: DescentSettings) -> None:
+    """Step against the hypergradient, each λ at its own pace (Rprop), keeping only improvements."""
     problem, space = evaluate.problem, evaluate.problem.space
-    steps, previous = np.where(space.sparsifying, radius, 1.0), np.zeros(len(space.low))
-    here, polls = None, P["polls"]
+    steps = np.where(space.sparsifying, problem.final.loss.stride / 2, 1.0)
+    here, signs, polls = None, np.zeros(len(steps)), 2
     for _ in range(settings.max_steps):
         if here is not evaluate.best:
-            here = evaluate.best
-            shared, worth = space.gather(here.theta), P["gain"] * evaluate.movable(here)
+            here, previous = evaluate.best, signs
+            shared = space.gather(here.theta)
             gradient = np.bincount(space.ties, hypergradient(problem, here))
-            signs = np.sign(gradient) * (np.abs(gradient) > 1e-4 * worth)
-            steps *= np.where(signs * previous > 0, 1.3, np.where(signs * previous < 0, 0.5, 1.0))
-            previous = signs
+            signs = np.sign(gradient) * (np.abs(gradient) > 1e-6 * here.movable)
+            steps *= _PACE[(signs * previous).astype(int)]
         move = space.clip(shared - signs * steps) - shared
-        if -gradient @ move > worth and np.abs(move).max() >= settings.step_tol:
+        promising = -gradient @ move > _WORTH_A_STEP * here.movable
+        if promising and np.abs(move).max() >= settings.step_tol:
             if evaluate.shared(shared + move) is not evaluate.best:
                 steps *= 0.4
-        elif polls and not signs[0]:
-            polls -= 1
-            for side in (1, -1):
-                trial = space.clip(shared + side * steps * space.sparsifying)
-                if (trial != shared).any() and evaluate.shared(trial) is evaluate.best:
-                    break
-            steps *= 0.5
+        elif polls and not signs[space.sparsifying].any():
+            _poll(evaluate, shared, steps * space.sparsifying)
+            steps, polls = steps / 2, polls - 1
         else:
-            break
+            return
+
+
+_PACE = np.array([1.0, 1.3, 0.5])
+"""By the product of a slope's last two signs (0, 1, −1): how its step changes."""
+
+
+def _poll(evaluate: Evaluator, shared: Floats, move: Floats) -> None:
+    """On a plateau the hypergradient is zero though φ is not least, so look to both sides."""
+    for trial in map(evaluate.problem.space.clip, (shared + move, shared - move)):
+        if np.abs(trial - shared).max() > 1e-9 and evaluate.shared(trial) is evaluate.best:
+            return

@@ -12,6 +12,7 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from admmbda.arrays import Floats, Table
+from admmbda.losses import Linf
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.pivots import can_pivot
@@ -44,7 +45,11 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     block = Block(training, np.union1d(point.support, tied), lam)
     if not len(block.pack(point)):
         return point
-    other = _limit(problem, fold, block, point) if can_pivot(block) else None
+    other = None
+    if can_pivot(block):
+        other = _limit(problem, fold, block, point)
+    elif not training.twins[block.columns].any():
+        return point
     other = other or _iterate(problem, fold, block, point, mu)
     value = problem.criterion.value
     better = value(fold.residual(other)) < value(fold.residual(point)) * (1 - 1e-9)
@@ -61,13 +66,13 @@ def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) 
     tied = np.count_nonzero(_at_threshold(point.pull, penalty.strengths(lam)[0][point.near]))
     values, support = point.values, point.support
     moving = np.count_nonzero((values > penalty.low[support]) & (values < penalty.high[support]))
-    if tied > moving or (moving > 0 and training.twins[support].any()):
-        return True
+    if tied > moving or (moving > 0 and not point.vertex):
+        return True  # ADMM and Newton steps, unlike pivots, may end inside a face
     if training.loss.isotropic:
         return False
     sizes = np.abs(point.z)
     held = np.count_nonzero((sizes > _TIE) & (sizes < 1 - _TIE))
-    return bool(held < tied + training.intercept + (training.loss.row_power == 0))
+    return bool(held < tied + training.intercept + isinstance(training.loss, Linf))
 
 
 def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | None:

@@ -14,8 +14,8 @@ def edges(evaluate: "Evaluator", found: "Evaluation") -> tuple[str, ...]:
     problem, sentences = evaluate.problem, []
     space, final = problem.space, problem.final
     shared = space.gather(found.theta)
-    if found.error <= 1e-24 * final.length**2 / final.design.m:
-        return ()  # an exact fit
+    if not found.converged or found.error <= 1e-24 * final.length**2 / final.design.m:
+        return ()  # nothing reliable to compare, or an exact fit
     for i, norm in enumerate(space.sparsifying):
         for side, bound, beyond in (("lower", space.low[i], -1), ("upper", space.high[i], 1)):
             if abs(shared[i] - bound) > 1e-9:
@@ -28,7 +28,7 @@ def edges(evaluate: "Evaluator", found: "Evaluation") -> tuple[str, ...]:
                     continue
             tied = space.ties == i
             gain = found.error - evaluate.probe(found.theta + beyond * tied).error
-            if gain > worth * evaluate.movable(found):
+            if gain > worth * found.movable:
                 name = problem.names[tied.argmax()] if tied.sum() == 1 else "the shared λ"
                 unit = "λ_max" if norm else "its unit"
                 sentences.append(

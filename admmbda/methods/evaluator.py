@@ -30,6 +30,8 @@ class Evaluation:
     points: Sequence[Point]
     residuals: Sequence[Floats]
     error: float
+    movable: float
+    """The part of the error against which a gain is measured."""
     converged: bool
     index: int
     """Its place in the history."""
@@ -54,14 +56,14 @@ class Evaluator:
         self.history: list[Step] = []
         self.short_solves = 0
         space = problem.space
-        self._recent: dict[int, Evaluation] = {}
+        self.recent: dict[int, Evaluation] = {}
         self._places = np.empty((_REMEMBERED, len(space.ties)))
         self._closeness = np.where(space.sparsifying, 1.0, 0.1)[space.ties]
 
     def __call__(self, theta: Floats, **extras: float) -> Evaluation:
         found = self.probe(theta)
         slot = found.index % _REMEMBERED
-        self._recent[slot], self._places[slot] = found, theta
+        self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
         if not self.history or found.beats(self.best):
@@ -77,10 +79,6 @@ class Evaluator:
         """Evaluate with the tied λ together."""
         return self(shared[self.problem.space.ties])
 
-    def movable(self, found: Evaluation) -> float:
-        """The amount against which a gain in error is measured."""
-        return sum(map(self.problem.criterion.movable, found.residuals)) / len(found.residuals)
-
     def shares(self, found: Evaluation) -> Floats:
         """⟨∇R_i(x), x⟩ for each shared λ, in the first fold; times λ, how hard each term presses."""
         point, training = found.points[0], self.problem.folds[0].training
@@ -92,7 +90,7 @@ class Evaluator:
         problem, lam, point = self.problem, np.exp(found.theta), found.points[0]
         if problem.refits:
             reduced = problem.final.reduced
-            point = solve_lower(reduced, lam, problem.tol, carried(reduced, found.starts[0]))
+            point = solve_lower(reduced, lam, problem.tol, carried(reduced, lam, found.starts[0]))
         return on_all_rows(problem.final, lam, problem.tol, point)
 
     def finish(self, chosen: Evaluation | None = None, notes: Sequence[str] = ()) -> Selection:
@@ -120,7 +118,8 @@ class Evaluator:
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
         problem, lam, nearest = self.problem, np.exp(theta), start or self._nearest(theta)
-        starts, points, residuals, error, size, gap = [], [], [], 0.0, 0, 0.0
+        starts, points, residuals = [], [], []
+        error = movable = size = gap = 0.0
         for number, fold in enumerate(problem.folds):
             warm, scaled = nearest.starts[number] if nearest else None, lam * fold.scale
             point = solve_lower(fold.training.reduced, scaled, problem.tol, warm)
@@ -129,15 +128,15 @@ class Evaluator:
                 point = self.chooser(problem, fold, scaled, point)
             points.append(point)
             residuals.append(fold.residual(point))
-            error += problem.criterion.value(residuals[-1])
+            value, part = problem.criterion.measure(residuals[-1])
+            error, movable = error + value, movable + part
             size, gap = size + len(point.support), max(gap, point.gap)
-        count, index = len(points), len(self.history)
-        return Evaluation(
-            theta, starts, points, residuals, error / count, gap <= problem.tol, index, size / count
-        )
+        error, movable, size = (total / len(points) for total in (error, movable, size))
+        converged, index = gap <= problem.tol, len(self.history)
+        return Evaluation(theta, starts, points, residuals, error, movable, converged, index, size)
 
     def _nearest(self, theta: Floats) -> Evaluation | None:
-        if not self._recent:
+        if not self.recent:
             return None
-        distances = abs(self._places[: len(self._recent)] - theta).dot(self._closeness)
-        return self._recent[int(distances.argmin())]
+        distances = abs(self._places[: len(self.recent)] - theta).dot(self._closeness)
+        return self.recent[int(distances.argmin())]

@@ -6,7 +6,6 @@ real descent, steered by all rows, takes as many steps as served the watching ro
 unless their gain exceeds its standard error.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,9 +45,7 @@ def _steps_that_pay(evaluate: Evaluator, max_steps: int, seed: int) -> int:
         if problem.criterion.value(residuals) < problem.criterion.value(unseen[best]):
             best = len(unseen)
         unseen.append(residuals)
-    # Each row's share of the gain, to first order about the midpoint; exact for squared error.
-    gains = (unseen[0] - unseen[best]) * problem.criterion.gradient((unseen[0] + unseen[best]) / 2)
-    return best if gains.mean() > gains.std(ddof=1) / math.sqrt(len(gains)) else 0
+    return best if problem.criterion.significance(unseen[0], unseen[best]) > 1 else 0
 
 
 def _slopes(problem: Problem, found: Evaluation, hidden: Sequence[np.ndarray]) -> list[Floats]:

@@ -32,7 +32,7 @@ def pivot(block: Block, x: Floats, z: Floats, budget: int) -> Outcome:
 
 def first_turn(block: Block) -> int:
     """The pivots worth trying before ADMM: about what setting up its x-step would cost."""
-    return 200 + 30 * block.k if block.loss.isotropic else max(60, 20_000 // (block.k + 1))
+    return 200 + 30 * block.k if block.loss.isotropic else max(300, 60_000 // (block.k + 1))
 
 
 def _capacity(block: Block) -> int:
@@ -90,6 +90,8 @@ def _piecewise(block: Block, penalty: Separable, x: Floats, z: Floats, budget: i
         form.x, form.z, budget,
     )  # fmt: skip
     x, z = form.back(len(x), len(z))
+    dust = np.abs(x[: block.k]) * block.norms < 1e-14 * block.training.length
+    x[: block.k][dust & (penalty.low <= 0) & (penalty.high >= 0)] = 0.0  # left by degenerate rows
     return x, z, pivots, solved
 
 

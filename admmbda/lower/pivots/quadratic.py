@@ -90,7 +90,9 @@ def pivot_quadratic(
                 slope[best] += w[best] * sign[best]
                 gain[best] = 0.0
                 size = _join(B, R, moving, size, best, ridge, d)
-                if size > m and ridge == 0:
+                if R[size - 1, size - 1] < 1e-6 * norms[best]:  # a dependent column joins alone
+                    if size > old + 1:
+                        size = _leave(R, moving, sign, size, size - 1)
                     break
             if size == old:
                 break

@@ -42,6 +42,7 @@ def row_form(block: Block, penalty: Separable, x: Floats, z: Floats) -> RowForm:
     C = np.empty((size + 1, 2 * m))
     C[:size, :m], C[size], w[size] = block.B, -block.unit, block.unit
     np.negative(block.B, out=C[:size, m:])
-    level = block.loss.value(block.residual(x)) / block.unit
+    level = block.loss.value(block.residual(x))
+    level = level / block.unit if level > 1e-12 * block.training.length else 0.0  # an exact fit
     b, both = np.concatenate([block.b, -block.b]), np.maximum(np.concatenate([z, -z]), 0.0)
     return RowForm(C, b, 0.0, 2.0, w, ridge, low, high, np.append(x, level), both)

@@ -1,0 +1,115 @@
+"""A λ for each group or feature, and losses and penalties from outside the package."""
+
+import re
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from admmbda import BilevelRegressor, SparseGroup, WeightedL1, solve
+from admmbda.datasets.synthetic import grouped, synthetic
+from admmbda.methods import select
+from admmbda.problem import Problem
+from tests.core.reference import LOSSES, clarabel, lambda_max, loss_expression, minimise, regression
+from tests.core.test_hypergradient import compare, held_out
+
+
+def on(data, penalty, **options):
+    rows = data.X_train, data.y_train, data.X_val, data.y_val
+    return Problem.held_out(*rows, penalty=penalty, **options)
+
+
+def best_shared(found):
+    return min((s for s in found.history if np.ptp(s.lam[1:]) == 0), key=lambda s: s.val_error)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("shape, l1_share", [((30, 120), 1), ((60, 20), 1), ((30, 60), 0)])
+def test_sparse_group_matches_clarabel(loss, shape, l1_share):
+    (X, y), rng = regression(0, *shape), np.random.default_rng(1)
+    groups = rng.permutation(shape[1]) % 10
+    lam = lambda_max(X, y, loss) * np.r_[0.05 * l1_share, rng.uniform(0.02, 0.4, 10)]
+    found = solve(X, y, lam, loss=loss, penalty=SparseGroup(groups), fit_intercept=True)
+    x, c = cp.Variable(shape[1]), cp.Variable()
+    cost = loss_expression(loss, X @ x + c - y) + lam[0] * cp.norm1(x)
+    cost += sum(lam[1 + g] * cp.norm2(x[groups == g]) for g in range(10))
+    best = minimise(cost)
+    x.value, c.value = found.coef, found.intercept
+    assert found.converged and cost.value == pytest.approx(best, rel=2e-6)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_weighted_l1_matches_clarabel(loss):
+    X, y = regression(0, 30, 80)
+    lam = lambda_max(X, y, loss) * np.random.default_rng(1).uniform(0.01, 0.5, 80)
+    lam[5] = 0.0
+    found = solve(X, y, lam, loss=loss, penalty=WeightedL1(), fit_intercept=True)
+    assert found.converged
+    assert found.objective == pytest.approx(clarabel(X, y, lam, 0.0, loss, True)[0], rel=1e-6)
+
+
+def test_freed_groups_beat_the_best_shared_lambda_on_test_rows():
+    freed, shared = [], []
+    for data in map(grouped, range(6)):
+        found = select("admm_bda", on(data, SparseGroup(data.groups)))
+        freed.append(data.test_error(found.coef))
+        shared.append(data.test_error(best_shared(found).coef(300)))
+    assert np.mean(freed) < 0.9 * np.mean(shared)
+
+
+def test_five_hundred_lambdas_do_not_overfit_twenty_validation_rows():
+    freed, shared = [], []
+    for data in map(synthetic, range(12)):
+        found = select("admm_bda", on(data, WeightedL1()))
+        freed.append(data.test_error(found.coef))
+        shared.append(data.test_error(best_shared(found).coef(500)))
+    assert np.mean(freed) < 1.05 * np.mean(shared)
+
+
+@pytest.mark.parametrize("name", ["grid", "random", "tpe", "optuna"])
+def test_searches_free_every_lambda_but_grid_ties_them_and_says_so(name):
+    data = grouped(0, n_train=30, n_val=30, n_features=12, n_groups=4, n_active=1)
+    budget = {"points": 3} if name == "grid" else {"trials": 5}
+    found = select(name, on(data, SparseGroup(data.groups)), **budget)
+    assert len(found.lam) == 5 and len(set(found.lam[1:])) == (1 if name == "grid" else 4)
+    assert any("ties" in note for note in found.notes) == (name == "grid")
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("penalty", [SparseGroup(np.arange(12) // 3), WeightedL1()], ids=repr)
+def test_the_estimator_cross_validates_many_lambdas(loss, penalty):
+    X, y = regression(0, 160, 12)
+    model = BilevelRegressor(loss, penalty, cv=3).fit(X[:60], y[:60])
+    assert model.converged_ and model.score(X[60:], y[60:]) > 0.95
+    assert len(model.lambda_) == (12 if isinstance(penalty, WeightedL1) else 5)
+
+
+@pytest.mark.parametrize("groups", [[], [[0, 1]], [0, np.nan], ["a", None]])
+def test_bad_groups_are_refused(groups):
+    with pytest.raises(ValueError, match="groups"):
+        SparseGroup(groups)
+
+
+@pytest.fixture(scope="module")
+def manual():
+    """The names that the examples of the manual's page on extending define."""
+    page, names = (Path(__file__).parents[2] / "docs" / "extending.md").read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    return names
+
+
+def test_the_manuals_own_loss_and_penalty_match_clarabel(manual):
+    (X, y), x, c = regression(0, 30, 70), cp.Variable(70), cp.Variable()
+    found = solve(
+        X, y, [6.0, 2.0], loss=manual["Huber"](0.5), penalty=manual["Signed"](), fit_intercept=True
+    )
+    penalty = 6 * cp.sum(cp.pos(x)) + 2 * cp.sum(cp.neg(x))
+    best = minimise(cp.sum(cp.huber(X @ x + c - y, 0.5)) / 2 + penalty)
+    assert found.converged and found.objective == pytest.approx(best, rel=2e-6)
+
+
+def test_the_manuals_example_tunes_them_by_gradient(manual):
+    assert manual["model"].converged_ and manual["model"].score(manual["X"], manual["y"]) > 0.9
+    problem = held_out(loss=manual["Huber"](1.0), penalty=manual["Signed"](), fit_intercept=True)
+    assert compare(problem, h=1e-4).min() > 1e-3
