@@ -69,7 +69,10 @@ class Store:
         def result(key: str) -> Result:
             with connection.explaining():
                 data = connection.download(homes[key], layout.SOLUTION)
+            try:
                 return codec.decode_result(data, f"sweep {sweep_id}")
+            except ValueError:
+                raise SweepError(f"trial {key} of sweep {sweep_id} is damaged in MLflow") from None
 
         def detail(trial: Trial) -> Detail | None:
             return result(layout.trial_key(trial.job, trial.seed)).detail

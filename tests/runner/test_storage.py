@@ -98,7 +98,7 @@ def test_text_in_the_csv_is_never_a_formula(tmp_path_factory, results, text):
     assert row["case"].lstrip()[:1] not in tuple("=+-@")
 
 
-def test_a_sweep_comes_back_from_mlflow_as_it_went_in(uri, sweep):
+def test_a_sweep_comes_back_from_mlflow_as_it_went_in(uri, sweep, tmp_path):
     odd = replace(sweep.trials[0], gap=np.inf, lam_names=("a=b (c)",), notes=("n" * 9000,))
     sweep = replace(sweep, trials=[odd, *sweep.trials[1:]])
     Store(uri, AWKWARD, create=True).save(sweep)
@@ -111,6 +111,9 @@ def test_a_sweep_comes_back_from_mlflow_as_it_went_in(uri, sweep):
     np.testing.assert_equal(loaded.detail(odd).coef, sweep.detail(odd).coef)
     with pytest.raises(SweepError, match="names no sweep"):
         store.load("x' or tags.kind = 'sweep")
+    next(tmp_path.glob("mlruns/**/solution.json")).write_text("{")
+    with pytest.raises(SweepError, match="of sweep abc123 is damaged"):
+        store.load("abc123")
 
 
 @pytest.mark.parametrize("step", ["create_run", "log_batch", "set_terminated"])
