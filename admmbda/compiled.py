@@ -18,7 +18,11 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _TYPES = {
     "Floats": numba.float64[::1],
     "Table": numba.float64[:, ::1],
@@ -29,7 +33,7 @@ _TYPES = {
 }
 _MODULES = ("losses", "penalties", "lower.solver")
 KERNELS: list[Any] = []
-ZERO = np.intp(0)
+ZERO = cast(int, np.intp(0))
 """An index to pass on. A literal 0 would make Numba compile the routine a second time."""
 
 
@@ -46,7 +50,7 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 @cache

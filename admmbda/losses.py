@@ -174,7 +174,7 @@ class Linf(_Norm):
         if level == 0:
             return ProxJacobian(np.zeros(len(v)))
         cut = np.abs(v) >= level
-        return ProxJacobian(1.0 - cut, (np.sign(v) * cut)[None] / math.sqrt(cut.sum()))
+        return ProxJacobian((~cut).astype(float), (np.sign(v) * cut)[None] / math.sqrt(cut.sum()))
 
     def dual_norm(self, z: Floats) -> float:
         return float(np.abs(z).sum())

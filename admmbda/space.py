@@ -25,9 +25,13 @@ class Space:
     high: Floats
     """`unit`, `low` and `high` are logarithms."""
 
+    def total(self, each: Floats) -> Floats:
+        """The sum over each tied set."""
+        return np.bincount(self.ties, each).astype(float, copy=False)
+
     def gather(self, theta: Floats) -> Floats:
         """The mean log λ of each tied set."""
-        return np.bincount(self.ties, theta) / np.bincount(self.ties)
+        return self.total(theta) / np.bincount(self.ties)
 
     def clip(self, shared: Floats) -> Floats:
         return np.minimum(np.maximum(shared, self.low), self.high)

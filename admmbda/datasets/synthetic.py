@@ -49,7 +49,7 @@ def grouped(
     """
     if not 1 <= n_active <= n_groups <= n_features:
         raise ValueError(
-            f"need 1 <= n_active <= n_groups <= n_features, not {n_active}, {n_groups}, {n_features}"
+            f"need 1 <= n_active ({n_active}) <= n_groups ({n_groups}) <= n_features ({n_features})"
         )
     if not snr > 0:
         raise ValueError(f"snr must be positive, not {snr}")

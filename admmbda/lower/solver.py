@@ -32,7 +32,6 @@ def solve_lower(
     effort, point = Effort(max_iter, direct), start or _null_point(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
-    assert point.near is not None
     columns, loose, trust_pivots = point.near, 1e-2, True
     for round_ in range(1, 100):
         block = Block(training, columns, lam)

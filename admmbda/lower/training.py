@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,9 +24,9 @@ class Point:
     z: Floats
     gap: float = math.inf
     objective: float = math.inf
-    near: Indices | None = None
+    near: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     """The working set with which a warm start begins: the support and its closest rivals."""
-    pull: Floats | None = None
+    pull: Floats = field(default_factory=lambda: np.empty(0))
     """−Aᵀz on `near`."""
     vertex: bool = False
     """Whether pivots found it; they leave no dependent columns in the support."""

@@ -15,9 +15,10 @@ from admmbda.selection import Selection
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
-    """Each fold takes its weights from its own training rows, so its validation rows stay unseen."""
+    """Each fold takes its weights from its own training rows, so validation rows stay unseen."""
     first = aggregating_evaluator(problem, settings)
-    pilot = tune_shared(first, settings)
+    tune_shared(first, settings)
+    pilot = first.best
     final = first.final_point(pilot)
     if not len(final.support):
         return first.finish(pilot)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.lower.training import Training
 from admmbda.methods.aggregation import aggregate
 from admmbda.methods.evaluator import Evaluator
 from admmbda.methods.hypergradient import hypergradient
@@ -19,8 +20,6 @@ from admmbda.selection import Selection
 
 _NOTABLE = 0.02
 """The relative gain in error that keeps the walk going."""
-_WORTH_A_STEP = 0.004
-"""The relative gain that the hypergradient must promise."""
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
@@ -66,17 +65,45 @@ def _walk(evaluate: Evaluator) -> None:
 
 
 def _wake_ridges(evaluate: Evaluator) -> None:
-    """Hand part of the shrinkage to the ridge, whose slope in log λ vanishes at its floor."""
+    """Probe the ridge coarsely, since its slope in log λ vanishes at its floor.
+
+    First it takes over part of the shrinkage. Collinear columns have a second valley, at a much
+    stronger ridge and a weaker ℓ1 term. Its fits are dense and dear, so it is left alone if a ridge
+    plainly hurts, if the error does not care, or if the loss is polyhedral.
+    """
     space, best = evaluate.problem.space, evaluate.best
     if space.sparsifying.all() or not len(best.points[0].support):
         return
     shared, shares = space.gather(best.theta), evaluate.shares(best)
+
+    def excess(kept: float, ridge: Floats) -> float:
+        """Try this part of λ₁ with this log ridge; by how much it trails the best before it."""
+        trial, before = np.where(space.sparsifying, shared + math.log(kept), ridge), evaluate.best
+        return (evaluate.shared(space.clip(trial)).error - before.error) / (best.movable or 1.0)
+
     with np.errstate(divide="ignore"):
         alone = np.log((np.exp(shared) * shares) @ space.sparsifying / shares)
-    for kept in (0.65, 0.15):
-        trial = np.where(space.sparsifying, shared + math.log(kept), alone + math.log(1 - kept))
-        if evaluate.shared(space.clip(trial)).error > best.error + 0.005 * best.movable:
-            return
+    cost = excess(0.65, alone + math.log(0.35))
+    if cost < 0.005:
+        excess(0.15, alone + math.log(0.85))
+    training = evaluate.problem.folds[0].training
+    worth_it = cost < 0.2 and abs(cost) > 0.002 and training.loss.isotropic
+    if not (worth_it and best.movable and training.null_pull.any()):
+        return
+    strong = np.full(len(shared), _harmless_ridge(training, best.movable))
+    distinct = (strong > alone + 1)[~space.sparsifying].all()
+    if distinct and excess(0.65, strong) < 0.05 and excess(0.1, strong) < -0.005:
+        excess(0.01, strong)
+
+
+def _harmless_ridge(training: Training, error: float) -> float:
+    """The log of a ridge that shrinks the target's main direction by 3 % of the noise."""
+    g, z = training.null_pull, training.null_z
+    noise = math.sqrt(2 * error * training.design.m) / training.length
+    stiffness = training.stiffness * noise ** (
+        2 * training.loss.row_power - 2
+    )  # ‖z‖/‖r‖ at the fit
+    return math.log(0.03 * noise * stiffness * (g @ g) / (z @ z))
 
 
 def _descend(evaluate: Evaluator, settings: DescentSettings) -> None:
@@ -88,11 +115,11 @@ def _descend(evaluate: Evaluator, settings: DescentSettings) -> None:
         if here is not evaluate.best:
             here, previous = evaluate.best, signs
             shared = space.gather(here.theta)
-            gradient = np.bincount(space.ties, hypergradient(problem, here))
+            gradient = space.total(hypergradient(problem, here))
             signs = np.sign(gradient) * (np.abs(gradient) > 1e-6 * here.movable)
             steps *= _PACE[(signs * previous).astype(int)]
         move = space.clip(shared - signs * steps) - shared
-        promising = -gradient @ move > _WORTH_A_STEP * here.movable
+        promising = -gradient @ move > 0.2 * settings.step_tol * here.movable
         if promising and np.abs(move).max() >= settings.step_tol:
             if evaluate.shared(shared + move) is not evaluate.best:
                 steps *= 0.4

@@ -39,7 +39,7 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
         g = training.pull(point.z)
         tied = _at_threshold(g, penalty.strengths(lam)[0]).nonzero()[0]
     elif training.twins[point.support].any():
-        tied = np.intersect1d(training.twins.nonzero()[0], np.asarray(point.near))
+        tied = np.intersect1d(training.twins.nonzero()[0], point.near)
     else:
         return point
     block = Block(training, np.union1d(point.support, tied), lam)
@@ -62,7 +62,6 @@ def _at_threshold(g: Floats, w: Floats) -> np.ndarray:
 
 def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) -> bool:
     """A vertex is the only solution unless more coordinates could move than equations hold them."""
-    assert point.near is not None and point.pull is not None
     tied = np.count_nonzero(_at_threshold(point.pull, penalty.strengths(lam)[0][point.near]))
     values, support = point.values, point.support
     moving = np.count_nonzero((values > penalty.low[support]) & (values < penalty.high[support]))
@@ -119,19 +118,20 @@ def _solution_set(
     """
     penalty, size, scales = block.penalty, len(x), block.scales
     assert isinstance(penalty, Separable)
-    C, held, margin = block.B, np.ones(len(z), dtype=bool), np.zeros(len(z))
+    margin: Floats = np.zeros(len(z))
+    C, held = block.B, margin == 0
     side, w, low, high = margin, penalty.strengths(block.lam)[0], penalty.low, penalty.high
     if not block.loss.isotropic:
         form = row_form(block, penalty, x, z)
         C, x, z, w, low, high = form.C, form.x, form.z, form.w, form.low, form.high
-        side = (z > form.above - _TIE) * 1.0 - (z < form.below + _TIE)
+        side = (z > form.above - _TIE).astype(float) - (z < form.below + _TIE)
         held, margin = side == 0, side * (x @ C - form.b)
         scales = np.append(scales, [block.training.typical_norm] * (len(x) - size))
     g = -(C @ z)
     free = _at_threshold(g, w) | (w == 0)
     low = np.where(free, np.where((g > 0) & (w > 0), np.maximum(low, 0.0), low), x)
     high = np.where(free, np.where((g < 0) & (w > 0), np.minimum(high, 0.0), high), x)
-    equations = np.linalg.qr((C[free][:, held] / scales[free, None]).T, mode="r")
+    equations = np.asarray(np.linalg.qr((C[free][:, held] / scales[free, None]).T, mode="r"))
     basis = null_space(equations, rcond=1e-9) if equations.size else np.eye(free.sum())
     scaled = np.zeros((len(x), basis.shape[1]))
     scaled[free] = basis
@@ -143,7 +143,10 @@ def _solution_set(
 
 
 def _iterate(problem: Problem, fold: Fold, block: Block, point: Point, mu: float) -> Point:
-    """u ← (1 − μ)T(u) + μ(u − s_j∇F) on ADMM's state with s_j = s/√(j + 1); then plain steps."""
+    """u ← (1 − μ)T(u) + μ(u − s_j∇F) on ADMM's state, with s_j shrinking to zero.
+
+    Aggregation perturbs the iterate, so plain ADMM steps follow, to earn the certificate.
+    """
     admm, m, scales = start_admm(block, block.pack(point), point.z), len(point.z), block.scales
     state = admm.state
     for j in range(_STEPS):

@@ -18,7 +18,8 @@ def edges(evaluate: "Evaluator", found: "Evaluation") -> tuple[str, ...]:
         return ()  # nothing reliable to compare, or an exact fit
     for i, norm in enumerate(space.sparsifying):
         for side, bound, beyond in (("lower", space.low[i], -1), ("upper", space.high[i], 1)):
-            if abs(shared[i] - bound) > 1e-9:
+            nothing_to_shrink = not found.size and (beyond > 0 or not norm)
+            if abs(shared[i] - bound) > 1e-9 or nothing_to_shrink:
                 continue
             # A ridge at its floor is in effect zero, unless it presses as the norms do.
             worth = 1e-2 if beyond < 0 and not norm else 1e-4
@@ -27,8 +28,8 @@ def edges(evaluate: "Evaluator", found: "Evaluation") -> tuple[str, ...]:
                 if pressure[i] < worth * pressure.sum():
                     continue
             tied = space.ties == i
-            gain = found.error - evaluate.probe(found.theta + beyond * tied).error
-            if gain > worth * found.movable:
+            outside = evaluate.probe(found.theta + beyond * tied)
+            if outside.converged and found.error - outside.error > worth * found.movable:
                 name = problem.names[tied.argmax()] if tied.sum() == 1 else "the shared λ"
                 unit = "λ_max" if norm else "its unit"
                 sentences.append(

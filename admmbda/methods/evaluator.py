@@ -80,10 +80,10 @@ class Evaluator:
         return self(shared[self.problem.space.ties])
 
     def shares(self, found: Evaluation) -> Floats:
-        """⟨∇R_i(x), x⟩ for each shared λ, in the first fold; times λ, how hard each term presses."""
+        """⟨∇R_i(x), x⟩ for each shared λ, in the first fold; times λ, its share of shrinkage."""
         point, training = found.points[0], self.problem.folds[0].training
         gradients = training.penalty.take(point.support, training.design.n).gradients(point.values)
-        return np.bincount(self.problem.space.ties, gradients @ point.values)
+        return self.problem.space.total(gradients @ point.values)
 
     def final_point(self, found: Evaluation) -> Point:
         """The solution on the final fit's rows."""

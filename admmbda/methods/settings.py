@@ -21,7 +21,7 @@ class DescentSettings:
     max_steps: int = 30
     """The most hypergradient steps."""
     step_tol: float = 0.02
-    """Stop when a step in log λ is shorter than this."""
+    """Stop when a step in log λ is shorter, or promises less than a fifth of this relative gain."""
     mu: float = 0.5
     """The weight of the validation step in the aggregation."""
 
@@ -36,6 +36,7 @@ class UnrolledSettings(DescentSettings):
     """`pgm_bda`, and what `admm_bda_paper` shares with it."""
 
     step_tol: float = 0.05
+    """Stop when a step in log λ is shorter than this."""
     inner_steps: int = 150
     """J: the aggregated steps at each λ."""
     alpha: float = 0.7

@@ -83,14 +83,14 @@ def descend(
         lam = np.exp(theta)
         for iterate in iterates:
             iterate.retune(lam, float(np.exp(theta[0] - space.unit[0])))
-        gradient = sum(iterate.run() for iterate in iterates)
+        gradient = np.sum([iterate.run() for iterate in iterates], axis=0)
         first = iterates[0]
-        misfit = np.linalg.norm(first.A @ first.x - first.b) / (1 + np.linalg.norm(first.b))
-        evaluate(theta, res_err=float(misfit), rel_err=change)
+        misfit = float(np.linalg.norm(first.A @ first.x - first.b) / (1 + np.linalg.norm(first.b)))
+        evaluate(theta, res_err=misfit, rel_err=change)
         if settings.stop == "paper" and min(misfit, change) <= 1e-4:
             break
         length = np.linalg.norm(gradient)
-        direction = gradient / length if 0 < length < np.inf else 1.0 * space.sparsifying
+        direction = gradient / length if 0 < length < np.inf else space.sparsifying.astype(float)
         alpha *= 0.5 if direction @ previous < 0 else 1.0
         moved = space.clip(theta - alpha * direction)
         if settings.stop == "step" and np.linalg.norm(moved - theta) < settings.step_tol:

@@ -14,7 +14,7 @@ from tests.core.reference import LOSSES, regression
 FIT = """
 import sys
 from admmbda import solve
-print(solve([[1.0], [2.0]], [1.0, 2.0], 1.0).coef[0], sys.modules["admmbda"].__file__)
+print(solve([[1.0], [2.0]], [1.0, 2.0], 1.0).coef[0].round(9), sys.modules["admmbda"].__file__)
 assert not {"ray", "mlflow", "hydra", "runners", "optuna", "hyperopt"} & set(sys.modules)
 """
 

@@ -107,7 +107,8 @@ def test_adaptive_folds_do_not_learn_their_weights_from_their_validation_rows():
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((60, 300)), rng.standard_normal(60)
     model = BilevelRegressor(adaptive=True, lambda_range=(0.05, 0.2)).fit(X, y)
-    assert model.coef_.any() and model.val_error_ > 0.8 * y.var() / 2
+    assert min(len(step.support) for step in model.history_[:2]) > 10
+    assert min(step.val_error for step in model.history_) > 0.8 * y.var() / 2
 
 
 @pytest.mark.parametrize(

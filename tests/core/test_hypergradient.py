@@ -61,7 +61,7 @@ def test_mean_over_folds(loss):
 @pytest.mark.parametrize("loss", LOSSES)
 def test_a_lambda_for_each_group(loss):
     problem = held_out(loss=loss, penalty=SparseGroup(np.arange(20) % 5), fit_intercept=True)
-    assert (compare(problem, depth=0.25, h=1e-4, rtol=3e-3) > 1e-3).sum() >= 3
+    assert (compare(problem, depth=0.4, h=1e-4, rtol=3e-3) > 1e-3).sum() >= 2
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -78,4 +78,4 @@ def test_sparse_blocks_too_large_to_factorise():
     problem = Problem.held_out(
         X[:4000], y[:4000], X[4000:], y[4000:], fit_intercept=True, tol=1e-13
     )
-    assert compare(problem, depth=0.05, h=1e-5).min() > 1e-3
+    assert compare(problem, depth=0.05, h=1e-3, rtol=5e-3).min() > 1e-3

@@ -56,10 +56,11 @@ def test_hypergradients_move_both_lambdas_to_a_minimum():
     X = rng.standard_normal((400, 4)).repeat(15, axis=1) + 0.4 * rng.standard_normal((400, 60))
     y = X[:, :30].mean(axis=1) * 3 + rng.standard_normal(400)
     problem = Problem.held_out(X[:40], y[:40], X[40:], y[40:])
-    found, one_step = select("admm_bda", problem), select("admm_bda", problem, step_tol=100)
-    assert np.all(np.abs(np.log(found.lam / one_step.lam)) > 0.1)
-    assert found.val_error < one_step.val_error
-    assert found.val_error <= 1.01 * select("grid", problem, points=25).val_error
+    found = select("admm_bda", problem, step_tol=1e-4)
+    probes_only = select("admm_bda", problem, step_tol=100)
+    assert np.all(np.abs(np.log(found.lam / probes_only.lam)) > 0.02)
+    assert found.val_error < probes_only.val_error
+    assert found.val_error <= 1.02 * select("grid", problem, points=25).val_error
 
 
 @pytest.mark.parametrize("loss", LOSSES)

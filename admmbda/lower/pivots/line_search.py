@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from admmbda.arrays import Floats, Indices, Table
+from admmbda.arrays import Indices, Table
 from admmbda.compiled import ZERO, routine
 from admmbda.lower.heap import heapify, sift
 

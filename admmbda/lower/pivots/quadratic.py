@@ -1,4 +1,4 @@
-"""Active-set pivots for the squared and ℓ2 losses, on a Cholesky factor that is updated in place."""
+"""Active-set pivots for the squared and ℓ2 losses, on a Cholesky factor updated in place."""
 
 from __future__ import annotations
 

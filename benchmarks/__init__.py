@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m benchmarks`. Each section is a module with `run(seeds)`."""

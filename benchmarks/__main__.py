@@ -1,0 +1,29 @@
+"""Run the benchmarks on one thread and print their Markdown tables."""
+
+import argparse
+import os
+import warnings
+from importlib import import_module
+
+SECTIONS = ("selection", "baselines", "single", "scale", "accuracy", "startup")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--seeds", type=int, default=20, help="slow comparisons use fewer")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no section named {unknown.pop()}")
+    if arguments.seeds < 1:
+        parser.error("--seeds must be at least 1")
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # before any of them is loaded
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    warnings.simplefilter("ignore")  # the peers warn of every solve that they cut short
+    for section in arguments.sections or SECTIONS:
+        print(f"\n## {section}\n", flush=True)
+        import_module(f"benchmarks.{section}").run(arguments.seeds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""Timing, scoring and tables: the same for every contender."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from admmbda import BilevelRegressor
+from admmbda.arrays import Floats, Matrix
+from admmbda.datasets.bodyfat import bodyfat
+from admmbda.datasets.dataset import Dataset
+from admmbda.datasets.synthetic import synthetic
+
+T = TypeVar("T")
+Tuner = Callable[[Dataset], Floats]
+"""Chooses penalties on the validation rows; returns the fit to the training rows."""
+
+PROBLEMS: dict[str, Callable[[int, str], Dataset]] = {"synthetic": synthetic, "bodyfat": bodyfat}
+NOISE = {"squared": "GN", "l1": "LN", "l2": "GN", "linf": "UN"}
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@dataclass(frozen=True)
+class Score:
+    """Means over data sets."""
+
+    seconds: float
+    val: float
+    test: float
+
+
+def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The median time of so many calls, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def half_mse(X: Matrix, y: Floats, coef: Floats) -> float:
+    return 0.5 * float(np.mean((X @ coef - y) ** 2))
+
+
+def score(tuner: Tuner, sets: Sequence[Dataset], warm_up: bool = True) -> Score:
+    """Time one selection on each set; the errors are computed outside the timer."""
+    if warm_up:
+        tuner(sets[0])
+    rows = []
+    for data in sets:
+        seconds, coef = timed(lambda data=data: tuner(data))  # type: ignore[misc]
+        rows.append((seconds, half_mse(data.X_val, data.y_val, coef), data.test_error(coef)))
+    return Score(*np.mean(rows, axis=0))
+
+
+def ours(loss: str = "squared", **options: object) -> Tuner:
+    """`BilevelRegressor.fit`, input checks included."""
+
+    def tune(data: Dataset) -> Floats:
+        model = BilevelRegressor(loss, fit_intercept=False).set_params(**options)
+        return model.fit(data.X_train, data.y_train, X_val=data.X_val, y_val=data.y_val).coef_
+
+    return tune
+
+
+def seeded(problem: str, loss: str, seeds: int) -> list[Dataset]:
+    return [PROBLEMS[problem](seed, NOISE[loss]) for seed in range(seeds)]
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1e3:,.{2 if seconds < 1e-3 else 1 if seconds < 0.1 else 0}f}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print each row as soon as it is measured."""
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
