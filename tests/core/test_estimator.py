@@ -4,6 +4,7 @@ import pickle
 import re
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -186,3 +187,10 @@ def test_cross_validated_error_keeps_up_with_elastic_net_cv(name):
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         BilevelRegressor(**options).fit(X, Y)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/estimator.md", "docs/penalties.md"])
+def test_the_manuals_examples_run(page):
+    text, names = (Path(__file__).parents[2] / page).read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    assert names["model"].converged_ and names["model"].coef_.any()
