@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import Loss
-from admmbda.methods import METHODS, select, warm_up
+from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
@@ -77,9 +77,11 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
 
 @cache
 def prepare(method: str) -> None:
-    """Compile, import and keep to one thread, so that no timer sees any of it."""
+    """Compile, import, rehearse and keep to one thread, so that no timer sees any of it."""
     warm_up()
-    _ = METHODS[method].select
+    X = np.random.default_rng(0).standard_normal((12, 3))
+    y = X[:, 0] + np.sin(np.arange(12))
+    select(method, Problem.held_out(X[:8], y[:8], X[8:], y[8:]))
     threadpool_limits(1)
 
 

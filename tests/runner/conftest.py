@@ -1,4 +1,5 @@
 import shutil
+import signal
 import sys
 
 import pytest
@@ -11,6 +12,8 @@ from tests.runner.support import PARTS, Process, Stage
 def start():
     """Starts programs, and ends whatever is left of them after the test."""
     started = []
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments):
         started.append(Process(*arguments))

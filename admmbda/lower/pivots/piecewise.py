@@ -62,6 +62,7 @@ def pivot_piecewise(
     d, v, work, mu = np.zeros(k + 1), np.zeros(k + 1), np.zeros(k + 1), np.zeros(k + 1)
     r, q, scratch = np.zeros(m), np.zeros(m), np.empty((4, k + 1))
 
+    # Read the moving coordinates and the tight rows off the guess.
     size = count = ZERO
     for j in range(k):
         norms[j] = math.sqrt(dot(C[j], C[j], ZERO, m))
@@ -95,6 +96,7 @@ def pivot_piecewise(
         rest = project_out(Q, d, mu, count, size)
 
         if count == size or rest <= 1e-14 * math.sqrt(scale) or settled > 2:
+            # This face is solved: free the column or the tight row that gains most.
             solve_upper(R, mu, count)
             assign(1.0, loose, slope, k)
             for e in range(count):
@@ -131,6 +133,7 @@ def pivot_piecewise(
                 size += 1
             continue
 
+        # Step along the face, past every kink after which the objective still falls.
         pivots += 1
         descent = -rest * rest
         if size > count + 1:
@@ -165,6 +168,7 @@ def pivot_piecewise(
         settled = settled + 1 if stop < 0 and remaining == found else 0
         if stop < 0:
             continue
+        # The kink that ends the step makes a row tight, or puts a coordinate to rest.
         i = int(kinks[2, stop]) - k
         if i >= 0:
             count = _tighten(C, R, Q, rows, moving, tight, is_tight, size, count, i, v, work)
