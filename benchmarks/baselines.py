@@ -1,10 +1,9 @@
 """`admm_bda` beside the four searches, which use the same solver, tolerance and Λ."""
 
 from collections.abc import Iterator
+from itertools import count
 
-import numpy as np
-
-from benchmarks.harness import NOISE, PROBLEMS, Score, ms, ours, score, seeded, table
+from benchmarks.harness import NOISE, PROBLEMS, Tuner, compare, ms, ours, seeded, table
 
 SEARCHES = ("grid", "random", "tpe", "optuna")
 
@@ -14,17 +13,20 @@ def run(seeds: int) -> None:
     table(("Problem", "Loss", "admm_bda, ms", *SEARCHES), _rows(seeds))
 
 
+def _search(loss: str, method: str) -> Tuner:
+    """Each call draws other points."""
+    seeds = count()
+    return lambda data: ours(loss, method=method, random_state=next(seeds))(data)
+
+
 def _rows(seeds: int) -> Iterator[tuple[str, ...]]:
     for problem in PROBLEMS:
         for loss in NOISE:
-            sets = seeded(problem, loss, seeds)
-            own, cells = score(ours(loss), sets), []
-            for method in SEARCHES:
-                each = [
-                    score(ours(loss, method=method, random_state=seed), [data], warm_up=seed == 0)
-                    for seed, data in enumerate(sets)
-                ]
-                other = Score(*np.mean([(s.seconds, s.val, s.test) for s in each], axis=0))
-                errors = f"{own.val / other.val:.2f}, {own.test / other.test:.2f}"
-                cells.append(f"{other.seconds / own.seconds:.0f} × ({errors})")
+            tuners = {"admm_bda": ours(loss)} | {name: _search(loss, name) for name in SEARCHES}
+            own, *others = compare(tuners, seeded(problem, loss, seeds)).values()
+            cells = (
+                f"{other.seconds / own.seconds:.0f} × "
+                f"({own.val / other.val:.2f}, {own.test / other.test:.2f})"
+                for other in others
+            )
             yield problem, loss, ms(own.seconds), *cells

@@ -1,7 +1,8 @@
 """Timing, scoring and tables: the same for every contender."""
 
+import gc
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -35,6 +36,7 @@ class Score:
 def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     """The median time of so many calls, and the result."""
     times = []
+    gc.freeze()  # or whoever runs next may pay for a search through every library's objects
     for _ in range(repeats):
         start = time.perf_counter()
         result = call()
@@ -46,15 +48,22 @@ def half_mse(X: Matrix, y: Floats, coef: Floats) -> float:
     return 0.5 * float(np.mean((X @ coef - y) ** 2))
 
 
-def score(tuner: Tuner, sets: Sequence[Dataset], warm_up: bool = True) -> Score:
-    """Time one selection on each set; the errors are computed outside the timer."""
-    if warm_up:
+def compare(
+    tuners: Mapping[str, Tuner], sets: Sequence[Dataset], warm_up: bool = True
+) -> dict[str, Score]:
+    """Time one selection by each tuner on each set; the errors are computed outside the timer.
+
+    The tuners take turns, so that a slow spell of the machine falls on all of them.
+    """
+    for tuner in tuners.values() if warm_up else ():
         tuner(sets[0])
-    rows = []
-    for data in sets:
-        seconds, coef = timed(lambda data=data: tuner(data))  # type: ignore[misc]
-        rows.append((seconds, half_mse(data.X_val, data.y_val, coef), data.test_error(coef)))
-    return Score(*np.mean(rows, axis=0))
+    rows = [[_measure(tuner, data) for tuner in tuners.values()] for data in sets]
+    return {name: Score(*means) for name, means in zip(tuners, np.mean(rows, axis=0), strict=True)}
+
+
+def _measure(tuner: Tuner, data: Dataset) -> tuple[float, float, float]:
+    seconds, coef = timed(lambda: tuner(data))
+    return seconds, half_mse(data.X_val, data.y_val, coef), data.test_error(coef)
 
 
 def ours(loss: str = "squared", **options: object) -> Tuner:

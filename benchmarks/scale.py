@@ -12,7 +12,7 @@ from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.synthetic import synthetic
 from benchmarks import peers
-from benchmarks.harness import DATA, Tuner, ms, ours, score, table
+from benchmarks.harness import DATA, Tuner, compare, ms, ours, table
 
 
 def run(seeds: int) -> None:
@@ -60,13 +60,13 @@ def _rows() -> Iterator[tuple[str, ...]]:
             yield name, f"not found in {DATA}"
             continue
         size = _bytes(data.X_train) + _bytes(data.X_val)
-        tuners = ours(), peers.along(peers.scikit_learn, eps=depth)
+        tuners = {"ours": ours(), "theirs": peers.along(peers.scikit_learn, eps=depth)}
         # The run that measures memory is also the warm-up.
         peaks = [
-            _peak(tuners[0], data),
+            _peak(tuners["ours"], data),
             _peak(peers.along(peers.scikit_learn, [1.0], eps=0.5), data),
         ]
-        own, other = (score(tuner, [data], warm_up=False) for tuner in tuners)
+        own, other = compare(tuners, [data], warm_up=False).values()
         times = ms(own.seconds), ms(other.seconds), f"{other.seconds / own.seconds:.1f}"
         errors = f"{own.val / other.val:.2f}", f"{own.test / other.test:.2f}"
         yield name, f"{size / 1e6:.1f}", *times, *(f"{peak / size:.1f}" for peak in peaks), *errors

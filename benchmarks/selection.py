@@ -1,15 +1,16 @@
 """One whole selection on the paper's problems, beside other libraries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 
 from admmbda import BilevelRegressor
+from admmbda.datasets.dataset import Dataset
 from admmbda.lower.design import Design
 from benchmarks import peers
-from benchmarks.harness import PROBLEMS, Score, Tuner, ms, ours, score, seeded, table, timed
+from benchmarks.harness import PROBLEMS, Score, Tuner, compare, ms, ours, seeded, table, timed
 
 HEADER = ("Problem", "Tuner", "ms", "× ours", "Validation", "Test")
 
@@ -40,36 +41,38 @@ def _squared(seeds: int) -> Iterator[tuple[str, ...]]:
         tuners["glmnet, default tolerance"] = peers.along(peers.glmnet(1e-7))
         tuners["glmnet, tolerance 1e-10"] = peers.along(peers.glmnet(1e-10))
     for problem in PROBLEMS:
-        sets = seeded(problem, "squared", seeds)
-        scores = {name: score(tuner, sets) for name, tuner in tuners.items()}
+        scores = compare(tuners, seeded(problem, "squared", seeds))
         for name, found in scores.items():
             yield _row(problem, name, found, scores["**admm_bda**"])
+
+
+def _own(loss: str, sets: Sequence[Dataset], warm_up: bool = True) -> Score:
+    return compare({loss: ours(loss)}, sets, warm_up)[loss]
+
+
+def _one_clarabel_solve(loss: str, data: Dataset) -> float:
+    """Seconds, at the λ that we choose."""
+    X, y, model = data.X_train, data.y_train, BilevelRegressor(loss, fit_intercept=False)
+    l1, l2 = model.fit(X, y, X_val=data.X_val, y_val=data.y_val).lambda_
+    return peers.clarabel(X, y, l1, l2, loss)[1]
 
 
 def _norms(seeds: int) -> Iterator[tuple[str, ...]]:
     for problem in PROBLEMS:
         for loss in ("l1", "l2", "linf"):
             sets = seeded(problem, loss, seeds)
-            own, theirs = score(ours(loss), sets), []
-            for data in sets[:5]:
-                X, y, model = (
-                    data.X_train,
-                    data.y_train,
-                    BilevelRegressor(loss, fit_intercept=False),
-                )
-                l1, l2 = model.fit(X, y, X_val=data.X_val, y_val=data.y_val).lambda_
-                theirs.append(peers.clarabel(X, y, l1, l2, loss)[1])
-            one = float(np.mean(theirs))
+            own = _own(loss, sets)
+            one = float(np.mean([_one_clarabel_solve(loss, data) for data in sets[:5]]))
             times = ms(own.seconds), ms(one), f"{one / own.seconds:.1f}"
             yield problem, loss, *times, f"{own.val:.2e}", f"{own.test:.2e}"
 
 
 def _quantile(seeds: int) -> Iterator[tuple[str, ...]]:
     for problem in PROBLEMS:
-        sets = seeded(problem, "l1", seeds)
-        own = score(ours("l1"), sets)
-        yield _row(problem, "**admm_bda**, l1", own, own)
-        yield _row(problem, "QuantileRegressor", score(peers.quantile_regressor, sets, False), own)
+        tuners = {"**admm_bda**": ours("l1"), "QuantileRegressor": peers.quantile_regressor}
+        scores = compare(tuners, seeded(problem, "l1", seeds))
+        for name, found in scores.items():
+            yield _row(problem, name, found, scores["**admm_bda**"])
 
 
 def _floor(seeds: int) -> Iterator[tuple[str, ...]]:
@@ -85,8 +88,8 @@ def _floor(seeds: int) -> Iterator[tuple[str, ...]]:
     for problem in PROBLEMS:
         for loss in ("squared", "l1"):
             sets = seeded(problem, loss, seeds)
-            total = score(ours(loss), sets).seconds * seeds
+            total = _own(loss, sets).seconds * seeds
             spent.clear()
             with patch.object(Design, "correlate", watched):
-                score(ours(loss), sets, warm_up=False)
+                _own(loss, sets, warm_up=False)
             yield problem, loss, f"{len(spent) / seeds:.0f}", f"{sum(spent) / total:.0%}"

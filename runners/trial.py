@@ -1,5 +1,6 @@
 """One method on one seed of one case: a pure function from a job and a seed to a result."""
 
+import gc
 import hashlib
 import inspect
 import socket
@@ -83,6 +84,7 @@ def prepare(method: str) -> None:
     y = X[:, 0] + np.sin(np.arange(12))
     select(method, Problem.held_out(X[:8], y[:8], X[8:], y[8:]))
     threadpool_limits(1)
+    gc.freeze()  # or a search for cycles among the libraries' objects adds 0.1 s to some trial
 
 
 def arguments(section: dict[str, Any]) -> dict[str, Any]:

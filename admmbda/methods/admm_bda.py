@@ -67,9 +67,9 @@ def _walk(evaluate: Evaluator) -> None:
 def _wake_ridges(evaluate: Evaluator) -> None:
     """Probe the ridge coarsely, since its slope in log λ vanishes at its floor.
 
-    First it takes over part of the shrinkage. Collinear columns have a second valley, at a much
-    stronger ridge and a weaker ℓ1 term. Its fits are dense and dear, so it is left alone if a ridge
-    plainly hurts, if the error does not care, or if the loss is polyhedral.
+    First it takes over more and more of the shrinkage, until that hurts. Collinear columns have a
+    second valley, at a much stronger ridge and a weaker ℓ1 term. Its fits are dense and dear, so it
+    is left alone if a ridge plainly hurts, the error does not care, or the loss is polyhedral.
     """
     space, best = evaluate.problem.space, evaluate.best
     if space.sparsifying.all() or not len(best.points[0].support):
@@ -84,7 +84,7 @@ def _wake_ridges(evaluate: Evaluator) -> None:
     with np.errstate(divide="ignore"):
         alone = np.log((np.exp(shared) * shares) @ space.sparsifying / shares)
     cost = excess(0.65, alone + math.log(0.35))
-    if cost < 0.005:
+    if cost < 0.005 and excess(0.4, alone + math.log(0.6)) < 0.02:
         excess(0.15, alone + math.log(0.85))
     training = evaluate.problem.folds[0].training
     worth_it = cost < 0.2 and abs(cost) > 0.002 and training.loss.isotropic
