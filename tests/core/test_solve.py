@@ -169,3 +169,10 @@ def test_bad_input_is_named(change, message):
     arguments = {"X": np.eye(5, 3), "y": np.arange(5.0), "l1": 0.1, "l2": 0.1} | change
     with pytest.raises(ValueError, match=message):
         solve(**arguments)
+
+
+@pytest.mark.parametrize("seed", [9, 12])
+def test_an_exact_fit_of_collinear_data_with_the_l2_loss_is_certified(seed):
+    X, y = bodyfat(seed).X_train, bodyfat(seed).y_train
+    found = check(X, y, "l2", 1e-4, 1e-6)
+    assert np.linalg.norm(X @ found.coef - y) < 1e-9 and found.iterations < 5000

@@ -64,7 +64,9 @@ def _l2(block: Block, penalty: Separable, x: Floats, z: Floats, budget: int) -> 
         length = math.sqrt(r @ r)
         if not solved:
             return x, r / max(length, sigma) if total else z, total, False
-        if abs(length - sigma) <= 1e-11 * sigma + 1e-7 * floor or length <= min(floor, sigma):
+        if length <= min(floor, sigma):
+            return _exact_fit(block, penalty, (x, r / sigma, total, True), budget)
+        if abs(length - sigma) <= 1e-11 * sigma + 1e-7 * floor:
             break
         below, above = (sigma, above) if length > sigma else (below, sigma)
         guess = (
@@ -80,6 +82,17 @@ def _l2(block: Block, penalty: Separable, x: Floats, z: Floats, budget: int) -> 
     else:
         sigma = tried
     return x, r / max(length, sigma), total, True
+
+
+def _exact_fit(block: Block, penalty: Separable, found: Outcome, budget: int) -> Outcome:
+    """With no residual left, r/σ has lost its digits. The ℓ1 loss has the same exact fit, and its
+    pivots solve for z."""
+    x, z, total, _ = found
+    gap = block.gap(x, z)
+    if gap < 1e-7 or total >= budget:
+        return found
+    x, z, pivots, solved = _piecewise(block, penalty, x.copy(), z, budget - total)
+    return (x, z, total + pivots, True) if solved and block.gap(x, z) < gap else found
 
 
 def _piecewise(block: Block, penalty: Separable, x: Floats, z: Floats, budget: int) -> Outcome:
