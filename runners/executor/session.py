@@ -74,6 +74,8 @@ def _start_local(config: RayConfig, home: Path) -> None:
     # Unless its home folder holds this file, Ray asks cloud metadata addresses where it runs.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
     os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    # Ray's workers would yield to the driver, and short trials be timed with its work in them.
+    os.environ.setdefault("RAY_worker_niceness", "0")
     private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **_ONE_THREAD}
     before = {name: os.environ.get(name) for name in private}
     os.environ.update(private)
