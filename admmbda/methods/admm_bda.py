@@ -13,6 +13,7 @@ from admmbda.lower.training import Training
 from admmbda.methods.aggregation import aggregate
 from admmbda.methods.evaluator import Evaluator
 from admmbda.methods.hypergradient import hypergradient
+from admmbda.methods.parsimony import ParsimoniousEvaluator
 from admmbda.methods.settings import DescentSettings
 from admmbda.methods.untie import untie
 from admmbda.problem import Problem
@@ -31,7 +32,7 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
 
 
 def aggregating_evaluator(problem: Problem, settings: DescentSettings) -> Evaluator:
-    return Evaluator(problem, partial(aggregate, mu=settings.mu))
+    return ParsimoniousEvaluator(problem, partial(aggregate, mu=settings.mu))
 
 
 def tune_shared(evaluate: Evaluator, settings: DescentSettings) -> None:

@@ -66,7 +66,7 @@ class Evaluator:
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
-        if not self.history or found.beats(self.best):
+        if self.accepts(found):
             self.best = found
         point = found.points[0]
         intercept = self.problem.folds[0].training.intercept_of(point)
@@ -74,6 +74,10 @@ class Evaluator:
         step = Step(elapsed, lam, found.error, point.support, point.values, intercept, extras)
         self.history.append(step)
         return found
+
+    def accepts(self, found: Evaluation) -> bool:
+        """Whether a new evaluation becomes the best."""
+        return not self.history or found.beats(self.best)
 
     def shared(self, shared: Floats) -> Evaluation:
         """Evaluate with the tied λ together."""
