@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.linear_model import ElasticNetCV
 
 from admmbda import BilevelRegressor
+from admmbda.criteria import SquaredError
 from admmbda.datasets.files import ReadOptions, partition, read_table
 from benchmarks.harness import DATA, table
 
@@ -44,7 +45,7 @@ def _rows(files: list[Path], seeds: int) -> Iterator[tuple[str, ...]]:
             eps = 1e-3 if X.shape[1] > len(y) else 1e-4
             peer = ElasticNetCV(l1_ratio=L1_RATIOS, alphas=50, eps=eps, max_iter=3000, cv=5)
             fits = BilevelRegressor(cv=5).fit(X, y), peer.fit(X, y)
-            errors.append([np.mean((fit.predict(X_test) - y_test) ** 2) / 2 for fit in fits])
+            errors.append([SquaredError().value(fit.predict(X_test) - y_test) for fit in fits])
         own, other = np.transpose(errors)
         ratio = own.mean() / other.mean()
         spread = (own - ratio * other).std() / np.sqrt(seeds) / other.mean()

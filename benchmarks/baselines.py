@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import count
 
-from benchmarks.harness import NOISE, PROBLEMS, Tuner, compare, ms, ours, seeded, table
+from benchmarks.harness import NOISE, PROBLEMS, Tuner, compare, fitted, ms, ours, seeded, table
 
 SEARCHES = ("grid", "random", "tpe", "optuna")
 
@@ -16,7 +16,7 @@ def run(seeds: int) -> None:
 def _search(loss: str, method: str) -> Tuner:
     """Each call draws other points."""
     seeds = count()
-    return lambda data: ours(loss, method=method, random_state=next(seeds))(data)
+    return lambda data: fitted(data, loss, method=method, random_state=next(seeds)).coef_
 
 
 def _rows(seeds: int) -> Iterator[tuple[str, ...]]:

@@ -10,7 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from admmbda import BilevelRegressor
-from admmbda.arrays import Floats, Matrix
+from admmbda.arrays import Floats
+from admmbda.criteria import SquaredError
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.synthetic import synthetic
@@ -44,10 +45,6 @@ def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return float(np.median(times)), result
 
 
-def half_mse(X: Matrix, y: Floats, coef: Floats) -> float:
-    return 0.5 * float(np.mean((X @ coef - y) ** 2))
-
-
 def compare(
     tuners: Mapping[str, Tuner], sets: Sequence[Dataset], warm_up: bool = True
 ) -> dict[str, Score]:
@@ -63,17 +60,17 @@ def compare(
 
 def _measure(tuner: Tuner, data: Dataset) -> tuple[float, float, float]:
     seconds, coef = timed(lambda: tuner(data))
-    return seconds, half_mse(data.X_val, data.y_val, coef), data.test_error(coef)
+    return seconds, SquaredError().value(data.X_val @ coef - data.y_val), data.test_error(coef)
+
+
+def fitted(data: Dataset, loss: str, **options: object) -> BilevelRegressor:
+    """`BilevelRegressor.fit`, input checks included."""
+    model = BilevelRegressor(loss, fit_intercept=False).set_params(**options)
+    return model.fit(data.X_train, data.y_train, X_val=data.X_val, y_val=data.y_val)
 
 
 def ours(loss: str = "squared", **options: object) -> Tuner:
-    """`BilevelRegressor.fit`, input checks included."""
-
-    def tune(data: Dataset) -> Floats:
-        model = BilevelRegressor(loss, fit_intercept=False).set_params(**options)
-        return model.fit(data.X_train, data.y_train, X_val=data.X_val, y_val=data.y_val).coef_
-
-    return tune
+    return lambda data: fitted(data, loss, **options).coef_
 
 
 def seeded(problem: str, loss: str, seeds: int) -> list[Dataset]:

@@ -6,32 +6,44 @@ from unittest.mock import patch
 
 import numpy as np
 
-from admmbda import BilevelRegressor
 from admmbda.datasets.dataset import Dataset
 from admmbda.lower.design import Design
 from benchmarks import peers
-from benchmarks.harness import PROBLEMS, Score, Tuner, compare, ms, ours, seeded, table, timed
+from benchmarks.harness import (
+    PROBLEMS,
+    Score,
+    Tuner,
+    compare,
+    fitted,
+    ms,
+    ours,
+    seeded,
+    table,
+    timed,
+)
 
 HEADER = ("Problem", "Tuner", "ms", "× ours", "Validation", "Test")
 
 
 def run(seeds: int) -> None:
-    table(HEADER, _squared(seeds))
+    table(HEADER, _beside("squared", _squared_peers(), seeds))
     if peers.installed("cvxpy"):
         header = ("Problem", "Loss", "Our selection, ms", "One Clarabel solve, ms", "× ours")
         table((*header, "Validation", "Test"), _norms(seeds))
-    table(HEADER, _quantile(min(seeds, 5)))
+    table(HEADER, _beside("l1", {"QuantileRegressor": peers.quantile_regressor}, min(seeds, 5)))
     table(("Problem", "Loss", "Passes over the matrix", "Share of the time"), _floor(seeds))
 
 
-def _row(problem: str, name: str, found: Score, own: Score) -> tuple[str, ...]:
-    ratio = f"{found.seconds / own.seconds:.1f}"
-    return problem, name, ms(found.seconds), ratio, f"{found.val:.2e}", f"{found.test:.2e}"
+def _beside(loss: str, others: dict[str, Tuner], seeds: int) -> Iterator[tuple[str, ...]]:
+    for problem in PROBLEMS:
+        scores = compare({"**admm_bda**": ours(loss)} | others, seeded(problem, loss, seeds))
+        for name, found in scores.items():
+            ratio = f"{found.seconds / scores['**admm_bda**'].seconds:.1f}"
+            yield problem, name, ms(found.seconds), ratio, f"{found.val:.2e}", f"{found.test:.2e}"
 
 
-def _squared(seeds: int) -> Iterator[tuple[str, ...]]:
+def _squared_peers() -> dict[str, Tuner]:
     tuners: dict[str, Tuner] = {
-        "**admm_bda**": ours(),
         "ElasticNetCV": peers.along(peers.scikit_learn),
         "scikit-learn, lasso only": peers.along(peers.scikit_learn, [1.0], 20, 1e-4),
     }
@@ -40,10 +52,7 @@ def _squared(seeds: int) -> Iterator[tuple[str, ...]]:
     if peers.installed("glmnet"):
         tuners["glmnet, default tolerance"] = peers.along(peers.glmnet(1e-7))
         tuners["glmnet, tolerance 1e-10"] = peers.along(peers.glmnet(1e-10))
-    for problem in PROBLEMS:
-        scores = compare(tuners, seeded(problem, "squared", seeds))
-        for name, found in scores.items():
-            yield _row(problem, name, found, scores["**admm_bda**"])
+    return tuners
 
 
 def _own(loss: str, sets: Sequence[Dataset], warm_up: bool = True) -> Score:
@@ -52,9 +61,8 @@ def _own(loss: str, sets: Sequence[Dataset], warm_up: bool = True) -> Score:
 
 def _one_clarabel_solve(loss: str, data: Dataset) -> float:
     """Seconds, at the λ that we choose."""
-    X, y, model = data.X_train, data.y_train, BilevelRegressor(loss, fit_intercept=False)
-    l1, l2 = model.fit(X, y, X_val=data.X_val, y_val=data.y_val).lambda_
-    return peers.clarabel(X, y, l1, l2, loss)[1]
+    l1, l2 = fitted(data, loss).lambda_
+    return peers.clarabel(data.X_train, data.y_train, l1, l2, loss)[1]
 
 
 def _norms(seeds: int) -> Iterator[tuple[str, ...]]:
@@ -65,14 +73,6 @@ def _norms(seeds: int) -> Iterator[tuple[str, ...]]:
             one = float(np.mean([_one_clarabel_solve(loss, data) for data in sets[:5]]))
             times = ms(own.seconds), ms(one), f"{one / own.seconds:.1f}"
             yield problem, loss, *times, f"{own.val:.2e}", f"{own.test:.2e}"
-
-
-def _quantile(seeds: int) -> Iterator[tuple[str, ...]]:
-    for problem in PROBLEMS:
-        tuners = {"**admm_bda**": ours("l1"), "QuantileRegressor": peers.quantile_regressor}
-        scores = compare(tuners, seeded(problem, "l1", seeds))
-        for name, found in scores.items():
-            yield _row(problem, name, found, scores["**admm_bda**"])
 
 
 def _floor(seeds: int) -> Iterator[tuple[str, ...]]:

@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 from sklearn.linear_model import Lasso
 
-from admmbda import BilevelRegressor, solve
+from admmbda import solve
 from admmbda.arrays import Floats, Table
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import as_loss
 from admmbda.lower.solver import solve_lower
 from admmbda.problem import Options
 from benchmarks import peers
-from benchmarks.harness import NOISE, PROBLEMS, ms, seeded, table, timed
+from benchmarks.harness import NOISE, PROBLEMS, fitted, ms, seeded, table, timed
 
 Descent = Callable[[Table, Floats, float, float], Floats]
 
@@ -57,8 +57,7 @@ def _measure(
 ) -> dict[str, tuple[float, float]]:
     """Seconds and relative excess objective, by solver."""
     X, y = np.asfortranarray(data.X_train), data.y_train
-    model = BilevelRegressor(loss, "lasso", fit_intercept=False)
-    l1 = float(model.fit(X, y, X_val=data.X_val, y_val=data.y_val).lambda_[0])
+    l1 = float(fitted(data, loss, penalty="lasso").lambda_[0])
     seconds, own = timed(lambda: solve(X, y, l1, 0.0, loss), 7)
 
     def excess(x: Floats) -> float:

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from pathlib import Path
 import psutil
 
 from admmbda.methods import warm_up
+from benchmarks.harness import table
 from runners.compose import compose
 from runners.executor.session import session
 from runners.journal import open_journal
@@ -90,42 +91,29 @@ def driver_seconds(folder: Path, count: int) -> float:
         return (scheduling + time.perf_counter() - start) / count
 
 
-def table(*header: str) -> None:
-    print()
-    row(*header)
-    row(*["---"] * len(header))
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def default_sweeps() -> None:
-    table("Sweep", "Trials", "Trial time (s)", "Wall (s)", "Bound (s)")
+def default_sweeps() -> Iterator[tuple[object, ...]]:
     for words in ([], ["-m", "noise=LN,GN,UN"]):
         took = measure(words)
         bound = 1.15 * took.trial_s / (os.cpu_count() or 1) + 15
         name = f"`{' '.join(words)}`" if words else "no keys"
-        row(name, took.trials, *(f"{s:.1f}" for s in (took.trial_s, took.wall_s, bound)))
+        yield name, took.trials, *(f"{s:.1f}" for s in (took.trial_s, took.wall_s, bound))
 
 
-def growth(sizes: Sequence[int]) -> None:
-    table("Trials", "Wall (s)", "Wall a trial (ms)", "Driver's peak memory (MB)")
+def growth(sizes: Sequence[int]) -> Iterator[tuple[object, ...]]:
     for size in sizes:
         took = measure([*SMALL, f"repeats={size}"])
         each = 1000 * took.wall_s / size
-        row(f"{size:,}", f"{took.wall_s:.1f}", f"{each:.1f}", f"{took.peak_mb:.0f}")
+        yield f"{size:,}", f"{took.wall_s:.1f}", f"{each:.1f}", f"{took.peak_mb:.0f}"
 
 
-def limits(uri: str | None, count: int) -> None:
-    table("Stage", "Time a trial (ms)", "Trials a second")
+def limits(uri: str | None, count: int) -> Iterator[tuple[object, ...]]:
     with tempfile.TemporaryDirectory() as folder:
         for method in ("admm_bda", "grid"):
             seconds, steps = mlflow_seconds(method, uri or f"sqlite:///{folder}/mlflow.db", count)
             stage = f"MLflow{'' if uri else ' on SQLite'}, `{method}` ({steps} steps)"
-            row(stage, f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}")
+            yield stage, f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}"
         seconds = driver_seconds(Path(folder), 10 * count)
-        row("Driver: Ray and the journal", f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}")
+        yield "Driver: Ray and the journal", f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}"
 
 
 def main() -> None:
@@ -136,13 +124,18 @@ def main() -> None:
     parser.add_argument("--tracking-uri", help="the MLflow whose limit to measure; SQLite if none")
     args = parser.parse_args()
     warm_up()
-    print(hardware())
+    print(hardware(), end="\n\n")
     if "default" in args.only:
-        default_sweeps()
+        table(("Sweep", "Trials", "Trial time (s)", "Wall (s)", "Bound (s)"), default_sweeps())
     if "growth" in args.only:
-        growth(args.trials)
+        table(
+            ("Trials", "Wall (s)", "Wall a trial (ms)", "Driver's peak memory (MB)"),
+            growth(args.trials),
+        )
     if "limits" in args.only:
-        limits(args.tracking_uri, count=100)
+        table(
+            ("Stage", "Time a trial (ms)", "Trials a second"), limits(args.tracking_uri, count=100)
+        )
 
 
 if __name__ == "__main__":

@@ -60,8 +60,8 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
         return sum(f.training.loss.value(f.training.residual(point)) for f, point in pairs)
 
     sparsest = [found for found in as_good if found.size == fewest]
-    least = min(map(misfit, sparsest))
-    return next(found for found in sparsest if misfit(found) <= least * (1 + 1e-9))
+    misfits = np.array([misfit(found) for found in sparsest])
+    return sparsest[int(np.argmax(misfits <= misfits.min() * (1 + 1e-9)))]
 
 
 def _reweighted(training: Training, point: Point) -> Penalty:

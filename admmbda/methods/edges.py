@@ -21,10 +21,10 @@ def edges(evaluate: "Evaluator", found: "Evaluation") -> tuple[str, ...]:
             nothing_to_shrink = not found.size and (beyond > 0 or not norm)
             if abs(shared[i] - bound) > 1e-9 or nothing_to_shrink:
                 continue
-            # A ridge at its floor is in effect zero, unless it presses as the norms do.
-            worth = 1e-2 if beyond < 0 and not norm else 1e-4
+            worth = 1e-4
             if beyond < 0 and not norm:
-                pressure = np.exp(shared) * evaluate.shares(found)
+                # A ridge at its floor is in effect zero, unless it presses as the norms do.
+                worth, pressure = 1e-2, np.exp(shared) * evaluate.shares(found)
                 if pressure[i] < worth * pressure.sum():
                     continue
             tied = space.ties == i

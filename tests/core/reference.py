@@ -1,5 +1,6 @@
 """Independent answers from CVXPY, and data of the awkward kinds."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -129,3 +130,10 @@ def shared_data(name):
 
     table = np.array(arff.loadarff(path)[0].tolist(), dtype=float)
     return table[:, :-1], table[:, -1]
+
+
+def run_examples(page):
+    """Run a page's Python blocks, and return the names that they define."""
+    text, names = (Path(__file__).parents[2] / page).read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    return names

@@ -4,7 +4,6 @@ import pickle
 import re
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from admmbda import BilevelRegressor, EdgeWarning, SparseGroup, WeightedL1, solve
 from admmbda.lower.solver import solve_lower
 from admmbda.methods import evaluator
-from tests.core.reference import LOSSES, regression, shared_data
+from tests.core.reference import LOSSES, regression, run_examples, shared_data
 
 X, Y = regression(0, 60, 10)
 
@@ -191,6 +190,5 @@ def test_bad_options_are_named(options, message):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/estimator.md", "docs/penalties.md"])
 def test_the_manuals_examples_run(page):
-    text, names = (Path(__file__).parents[2] / page).read_text("utf-8"), {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    names = run_examples(page)
     assert names["model"].converged_ and names["model"].coef_.any()

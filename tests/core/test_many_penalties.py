@@ -1,8 +1,5 @@
 """A λ for each group or feature, and losses and penalties from outside the package."""
 
-import re
-from pathlib import Path
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -11,7 +8,15 @@ from admmbda import BilevelRegressor, SparseGroup, WeightedL1, solve
 from admmbda.datasets.synthetic import grouped, synthetic
 from admmbda.methods import select
 from admmbda.problem import Problem
-from tests.core.reference import LOSSES, clarabel, lambda_max, loss_expression, minimise, regression
+from tests.core.reference import (
+    LOSSES,
+    clarabel,
+    lambda_max,
+    loss_expression,
+    minimise,
+    regression,
+    run_examples,
+)
 from tests.core.test_hypergradient import compare, held_out
 
 
@@ -94,9 +99,7 @@ def test_bad_groups_are_refused(groups):
 @pytest.fixture(scope="module")
 def manual():
     """The names that the examples of the manual's page on extending define."""
-    page, names = (Path(__file__).parents[2] / "docs" / "extending.md").read_text("utf-8"), {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    return names
+    return run_examples("docs/extending.md")
 
 
 def test_the_manuals_own_loss_and_penalty_match_clarabel(manual):
