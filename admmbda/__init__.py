@@ -5,19 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from admmbda.estimator import BilevelRegressor
-    from admmbda.exceptions import EdgeWarning
+    from admmbda.exceptions import DataWarning, EdgeWarning
     from admmbda.losses import Loss
     from admmbda.lower.api import solve
-    from admmbda.penalties import Penalty, SparseGroup, WeightedL1
+    from admmbda.penalties import Penalty, SourceElasticNet, SparseGroup, WeightedL1
     from admmbda.prox import ProxJacobian
 
 __version__ = "0.1.0"
 __all__ = [
     "BilevelRegressor",
+    "DataWarning",
     "EdgeWarning",
     "Loss",
     "Penalty",
     "ProxJacobian",
+    "SourceElasticNet",
     "SparseGroup",
     "WeightedL1",
     "solve",
@@ -26,10 +28,12 @@ __all__ = [
 # Names load on first use, so that `admmbda --help` does not wait for Numba and scikit-learn.
 _HOME = {
     "BilevelRegressor": "estimator",
+    "DataWarning": "exceptions",
     "EdgeWarning": "exceptions",
     "Loss": "losses",
     "Penalty": "penalties",
     "ProxJacobian": "prox",
+    "SourceElasticNet": "penalties",
     "SparseGroup": "penalties",
     "WeightedL1": "penalties",
     "solve": "lower.api",

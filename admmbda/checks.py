@@ -1,6 +1,7 @@
 """Turn what users pass into clean arrays, or say what is wrong with it and where."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix
+from admmbda.labels import ColumnNames, column_names, columns_called, in_column_order
 from admmbda.penalties import Penalty, Separable
 
 _LARGEST, _SMALLEST = 1e60, 1e-60
@@ -17,7 +19,8 @@ _LARGEST, _SMALLEST = 1e60, 1e-60
 def as_rows(X: Any, y: Any, suffix: str = "") -> tuple[Matrix, Floats]:
     """X and y as finite float64 of matching length. X may be the caller's own array."""
     x_name, y_name = f"X{suffix}", f"y{suffix}"
-    labels = getattr(X, "columns", None)
+    labels = column_names(X)
+    check_numeric(X, x_name)
     X, y = _as_floats(X, x_name), np.array(_as_floats(y, y_name))
     if X.ndim != 2:
         raise ValueError(f"{x_name} must have rows and columns, but its shape is {X.shape}")
@@ -34,6 +37,30 @@ def as_rows(X: Any, y: Any, suffix: str = "") -> tuple[Matrix, Floats]:
     check_finite(X, x_name, labels, scale=True)
     check_finite(y, y_name, scale=True)
     return X, y
+
+
+def check_numeric(X: Any, name: str) -> None:
+    """Name the columns of a data frame that hold text, dates or anything else but numbers."""
+    if not (hasattr(X, "columns") and hasattr(X, "iloc")):
+        return
+    kinds = [getattr(dtype, "kind", "O") for dtype in X.dtypes]
+    others = [j for j, kind in enumerate(kinds) if kind in "mM" or not _numeric(X, j, kind)]
+    if others:
+        raise ValueError(
+            f"{name} must be numeric, but has {X.dtypes.iloc[others[0]]} values or the like in "
+            f"{columns_called(np.array(others), list(X.columns))}. Encode text with "
+            "OneHotEncoder, turn dates into numbers, or drop the column."
+        )
+
+
+def _numeric(frame: Any, column: int, kind: str) -> bool:
+    if kind in "biufc":
+        return True
+    try:
+        frame.iloc[:, column].dropna().astype(float)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def check_finite(array: Matrix, name: str, labels: Any = None, scale: bool = False) -> None:
@@ -81,13 +108,17 @@ def at_least(value: Any, name: str, smallest: int) -> int:
     return int(value)
 
 
-def bounded(penalty: Penalty, bounds: Any, n_features: int) -> Penalty:
-    """The penalty for so many features, with x held within `bounds` = (low, high)."""
-    penalty = penalty.sized(n_features)
+def bounded(penalty: Penalty, bounds: Any, n_features: int, names: ColumnNames = None) -> Penalty:
+    """The penalty for these columns, with x held within `bounds` = (low, high)."""
+    penalty = penalty.matched(names).sized(n_features)
     if bounds is None:
         return penalty
     if not isinstance(penalty, Separable):
-        raise ValueError(f"bounds need the elastic net, the lasso or WeightedL1, not {penalty!r}")
+        raise ValueError(
+            f"bounds need the elastic net, the lasso, WeightedL1 or sources, not {penalty!r}"
+        )
+    if isinstance(bounds, Iterable):
+        bounds = [in_column_order(side, names, "bounds") for side in bounds]
     try:
         low, high = (
             np.full(n_features, default if side is None else side, dtype=float)
@@ -99,8 +130,8 @@ def bounded(penalty: Penalty, bounds: Any, n_features: int) -> Penalty:
         ) from error
     (empty,) = np.nonzero(~(low <= high) | (low == np.inf) | (high == -np.inf))
     if len(empty):
-        j = empty[0]
-        raise ValueError(f"bounds leave no room for column {j}: low is {low[j]}, high is {high[j]}")
+        j, column = empty[0], columns_called(empty[:1], names)
+        raise ValueError(f"bounds leave no room for {column}: low is {low[j]}, high is {high[j]}")
     return penalty.replace(low=low, high=high)
 
 

@@ -1,7 +1,8 @@
-"""The upper level's measure F of the validation residuals."""
+"""The upper level's measure F of the predictions for validation rows."""
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,45 +10,41 @@ from admmbda.arrays import Floats
 
 
 class Criterion(ABC):
-    @abstractmethod
-    def measure(self, r: Floats) -> tuple[float, float]:
-        """F(r), and the part of it that a better fit could remove: all but the outliers' share."""
+    """A weighted mean of each row's error. The `weights` that it is given sum to one."""
 
     @abstractmethod
-    def gradient(self, r: Floats) -> Floats:
-        """∇F(r)."""
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        """Each row's error."""
 
-    def significance(self, worse: Floats, better: Floats) -> float:
-        """By how many standard errors, paired over the rows, one set of residuals beats another."""
-        # Each row's share of the gain, to first order about the midpoint; exact for squared error.
-        gains = (worse - better) * self.gradient((worse + better) / 2)
-        spread = gains.std(ddof=1) if len(gains) > 1 else 0.0
-        return float(gains.mean() / spread) * math.sqrt(len(gains)) if spread else 0.0
+    @abstractmethod
+    def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        """The derivative of each row's error in its prediction."""
 
-    def standard_error(self, r: Floats) -> float:
-        """How much F would vary between samples of as many rows."""
-        shares = self.gradient(r) ** 2  # for squared error, in proportion to each row's own
-        if len(r) < 2 or not shares.any():
-            return 0.0
-        return self.measure(r)[1] * float((shares / shares.mean()).std(ddof=1)) / math.sqrt(len(r))
+    def measure(self, y: Floats, predicted: Floats, weights: Floats) -> tuple[float, float]:
+        """F, and the reducible part of it, against which a gain is judged."""
+        value = float(weights.dot(self.errors(y, predicted)))
+        return value, abs(value)
 
-    def value(self, r: Floats) -> float:
-        """F(r)."""
-        return self.measure(r)[0]
+    def gradient(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        """∇F in the predictions."""
+        return weights * self.slopes(y, predicted)
+
+    def shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        """Each row's influence on F, up to a constant; standard errors come from their spread."""
+        return self.errors(y, predicted)
 
 
 class SquaredError(Criterion):
-    """‖r‖² / 2m, as in the paper."""
+    """Half the mean squared error, as in the paper."""
 
-    def measure(self, r: Floats) -> tuple[float, float]:
-        value = 0.5 * float(r.dot(r)) / len(r)
-        return value, value
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        return 0.5 * (predicted - y) ** 2
 
-    def gradient(self, r: Floats) -> Floats:
-        return r / len(r)
+    def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        return predicted - y
 
 
-class HuberError(Criterion):
+class HuberError(SquaredError):
     """L² / 4a, where L = min over σ of aσ + mean σH(r/σ), and H is Huber's function.
 
     Fitting the scale σ along with the residuals (Huber's "proposal 2") leaves no threshold to set
@@ -58,23 +55,75 @@ class HuberError(Criterion):
     A = 0.3551
     """Half of E min(t², THRESHOLD²) for a standard normal t, which makes σ its deviation."""
 
-    def _fit(self, r: Floats) -> tuple[float, float, Floats]:
+    def _fit(self, r: Floats, weights: Floats) -> tuple[float, float, Floats]:
         """σ, L, and H′(r/σ)."""
-        squares, m = np.sort(r * r), len(r)
-        room = 2 * self.A * m - self.THRESHOLD**2 * np.arange(m - 1, -1, -1)
-        sigma = math.sqrt((np.cumsum(squares)[room > 0] / room[room > 0]).min())
-        cut = self.THRESHOLD
+        order, cut = np.argsort(r * r), self.THRESHOLD
+        room = 2 * self.A - cut**2 * (1.0 - np.cumsum(weights[order]))
+        inside = np.cumsum((weights * r * r)[order])
+        sigma = math.sqrt((inside[room > 0] / room[room > 0]).min())
         slopes = np.clip(r / sigma, -cut, cut) if sigma else cut * np.sign(r)
-        return sigma, float(slopes @ r) / m, slopes
+        return sigma, float(weights @ (slopes * r)), slopes
 
-    def measure(self, r: Floats) -> tuple[float, float]:
-        sigma, level, _ = self._fit(r)
+    def measure(self, y: Floats, predicted: Floats, weights: Floats) -> tuple[float, float]:
+        """The outliers' share of the error is not reducible."""
+        sigma, level, _ = self._fit(predicted - y, weights)
         value = level**2 / (4 * self.A)
         return value, sigma * level / 2 or value
 
-    def gradient(self, r: Floats) -> Floats:
-        _, level, slopes = self._fit(r)
-        return slopes * level / (2 * self.A * len(r))
+    def gradient(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        _, level, slopes = self._fit(predicted - y, weights)
+        return weights * slopes * level / (2 * self.A)
+
+    def shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        sigma, level, slopes = self._fit(predicted - y, weights)
+        return slopes * (predicted - y - sigma * slopes / 2) * level / (2 * self.A)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The criterion on given rows, as a function of their predictions."""
+
+    criterion: Criterion
+    y: Floats
+    weights: Floats
+    """They sum to one."""
+
+    @property
+    def count(self) -> int:
+        """The number of rows that have a say."""
+        return int(np.count_nonzero(self.weights))
+
+    def ignoring(self, rows: np.ndarray) -> "Validation":
+        """With no weight on the rows of this mask."""
+        weights = self.weights * ~rows
+        return Validation(self.criterion, self.y, weights / (weights.sum() or 1.0))
+
+    def measure(self, predicted: Floats) -> tuple[float, float]:
+        return self.criterion.measure(self.y, predicted, self.weights)
+
+    def value(self, predicted: Floats) -> float:
+        return self.measure(predicted)[0]
+
+    def gradient(self, predicted: Floats) -> Floats:
+        return self.criterion.gradient(self.y, predicted, self.weights)
+
+    def standard_error(self, predicted: Floats) -> float:
+        """How much the reducible error would vary between samples of as many rows."""
+        shares = (self.gradient(predicted) / self.weights) ** 2
+        if not shares.any():
+            return 0.0
+        return self.measure(predicted)[1] * self._spread(shares / (self.weights @ shares))
+
+    def significance(self, worse: Floats, better: Floats) -> float:
+        """By how many standard errors, paired over the rows, one prediction beats another."""
+        shares = [self.criterion.shares(self.y, p, self.weights) for p in (worse, better)]
+        spread = self._spread(shares[0] - shares[1])
+        return (self.value(worse) - self.value(better)) / spread if spread else 0.0
+
+    def _spread(self, shares: Floats) -> float:
+        """The standard error of their mean."""
+        variance = self.weights @ (shares - self.weights @ shares) ** 2
+        return math.sqrt(variance / max(len(shares) - 1, 1))
 
 
 CRITERIA: dict[str, type[Criterion]] = {"squared": SquaredError, "huber": HuberError}

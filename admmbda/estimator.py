@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +10,19 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Tags, check_random_state
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.checks import at_least, check_finite
-from admmbda.exceptions import EdgeWarning
+from admmbda.checks import at_least, check_finite, check_numeric
+from admmbda.exceptions import DataWarning, EdgeWarning
+from admmbda.labels import column_names
 from admmbda.losses import Loss
 from admmbda.methods import refusal, select
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
+from admmbda.suspicions import unequal_units, unlike_rows, unlike_targets
+from admmbda.upper.diagnosis import EXACT_FIT
 
 
 class BilevelRegressor(RegressorMixin, BaseEstimator):
@@ -63,6 +67,8 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
     history_ : a step for each λ tried, with `time_s`, `lam` and `val_error`.
     """
 
+    __metadata_request__fit: ClassVar = {"groups": False}  # the splitter asks for them if it must
+
     def __init__(
         self,
         loss: str | Loss = "squared",
@@ -105,7 +111,7 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
         for a splitter such as `GroupKFold`.
         """
         method = self._method()
-        problem = self._problem(X, y, X_val, y_val, groups)
+        problem, doubts = self._problem(X, y, X_val, y_val, groups)
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
@@ -114,6 +120,14 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
         self.lambda_, self.lambda_names_ = found.lam, problem.names
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
+        names = column_names(X)
+        doubts = [
+            *doubts,
+            EXACT_FIT * (EXACT_FIT in found.notes),
+            unequal_units(problem, found, names),
+        ]
+        for message in filter(None, doubts):
+            warnings.warn(message, DataWarning, stacklevel=2)
         for edge in found.edges:
             warnings.warn(edge, EdgeWarning, stacklevel=2)
         if found.short_solves or not found.converged:
@@ -131,6 +145,13 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
         check_finite(X, "X")
         return np.asarray(X @ self.coef_) + self.intercept_
 
+    def get_metadata_routing(self) -> MetadataRouter:
+        """As in `LassoCV`, a splitter that needs `groups` gets them without being asked."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        splitter = self.cv if hasattr(self.cv, "split") else KFold()
+        return router.add(splitter=splitter, method_mapping=mapping)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -147,18 +168,28 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
             raise ValueError(reason)
         return method
 
-    def _problem(self, X: Matrix, y: Any, X_val: Matrix, y_val: Any, groups: Any) -> Problem:
+    def _problem(
+        self, X: Matrix, y: Any, X_val: Matrix, y_val: Any, groups: Any
+    ) -> tuple[Problem, list[str | None]]:
+        """The problem, and any doubts about the validation rows."""
         if y is None:
             raise ValueError("BilevelRegressor requires y to be passed, but the target y is None")
         if (X_val is None) != (y_val is None):
             raise ValueError("X_val and y_val must be given together")
+        columns = column_names(X)
         X, y = self._matrix(X, "X", reset=True), _vector(y)
         names = ("loss", "penalty", "fit_intercept", "bounds", "criterion", "tol", "lambda_range")
-        options = {name: getattr(self, name) for name in names}
+        options = {name: getattr(self, name) for name in names} | {"names": columns}
         if X_val is not None:
+            if groups is not None:
+                warnings.warn("groups is for cv, which X_val replaces", UserWarning, stacklevel=3)
             X_val = self._matrix(X_val, "X_val", reset=False)
-            return Problem.held_out(X, y, X_val, _vector(y_val), **options)
-        return Problem.cross_validated(X, y, self._splits(X, y, groups), **options)
+            problem = Problem.held_out(X, y, X_val, _vector(y_val), **options)
+            return problem, [
+                unlike_rows(X, X_val, columns),
+                unlike_targets(problem.final.y, problem.judge.y),
+            ]
+        return Problem.cross_validated(X, y, self._splits(X, y, groups), **options), []
 
     def _splits(self, X: Matrix, y: Any, groups: Any) -> Any:
         splitter = check_cv(at_least(self.cv, "cv", 2) if np.isscalar(self.cv) else self.cv)
@@ -176,6 +207,7 @@ class BilevelRegressor(RegressorMixin, BaseEstimator):
                 self.n_features_in_ = X.shape[1]
             if X.shape[1] == self.n_features_in_:
                 return X
+        check_numeric(X, name)
         try:
             X = validate_data(
                 self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.checks import as_rows, bounded, positive
-from admmbda.criteria import Criterion, as_criterion
+from admmbda.criteria import Validation, as_criterion
+from admmbda.labels import ColumnNames, column_names
 from admmbda.losses import Loss, as_loss
 from admmbda.lower.block import Block
 from admmbda.lower.design import Design, store
@@ -24,18 +26,18 @@ class Fold:
 
     training: Training
     validation: Design
-    target: Floats
+    judge: Validation
+    """The criterion on this fold's validation rows alone."""
     scale: float = 1.0
     """The fold's λ over the final fit's: the loss grows with the number of rows."""
 
-    def residual(self, point: Point) -> Floats:
-        """Prediction less target, on the validation rows."""
-        predicted = self.validation.predict(point.support, point.values)
-        return predicted + (self.training.constant(point) - self.target)
+    def predict(self, point: Point) -> Floats:
+        """The predictions for the validation rows."""
+        return self.validation.predict(point.support, point.values) + self.training.constant(point)
 
     def rows_for(self, block: Block) -> Matrix:
         """The validation matrix that multiplies the block's x."""
-        columns, count = block.columns, len(self.target)
+        columns, count = block.columns, self.validation.m
         constant = np.full((int(block.free), count), block.unit)
         if block.dense:
             return np.vstack(
@@ -44,7 +46,7 @@ class Fold:
         return sparse.vstack([self.validation.sparse(columns), constant], format="csr").T
 
     def gradient(self, block: Block, slopes: Floats) -> Floats:
-        """The gradient in the block's x of a function that has these slopes in the residuals."""
+        """The gradient in the block's x of a function that has these slopes in the predictions."""
         gradient, total = self.validation.correlate(slopes, block.columns), slopes.sum()
         if block.dense and self.training.intercept:
             gradient -= total * self.training.means[block.columns]
@@ -53,40 +55,46 @@ class Fold:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise over Λ the mean over `folds` of the criterion; then fit `final` at that λ."""
+    """Minimise over Λ the criterion on all folds' validation rows; then fit `final` at that λ."""
 
     final: Training
     folds: Sequence[Fold]
-    criterion: Criterion
     space: Space
     tol: float
 
     @classmethod
-    def held_out(cls, X: Matrix, y: Any, X_val: Matrix, y_val: Any, **options: Any) -> "Problem":
+    def held_out(
+        cls, X: Matrix, y: Any, X_val: Matrix, y_val: Any, names: ColumnNames = None, **options: Any
+    ) -> "Problem":
         """Train on (X, y) and validate on (X_val, y_val). `options` are those of `Options`."""
+        names = names or column_names(X)
         (X, y), (X_val, y_val) = as_rows(X, y), as_rows(X_val, y_val, "_val")
         if X.shape[1] != X_val.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns but X_val has {X_val.shape[1]}")
         chosen = Options(**options)
-        final = chosen.training(X, y)
-        return chosen.problem(final, [Fold(final, store(X_val, final.design.shift), y_val)])
+        final = chosen.training(X, y, names)
+        return chosen.problem(
+            final, [Fold(final, store(X_val, final.design.shift), chosen.judge(y_val))]
+        )
 
     @classmethod
     def cross_validated(
-        cls, X: Matrix, y: Any, splits: Iterable[tuple[Indices, Indices]], **options: Any
+        cls,
+        X: Matrix,
+        y: Any,
+        splits: Iterable[tuple[Indices, Indices]],
+        names: ColumnNames = None,
+        **options: Any,
     ) -> "Problem":
         """One fold for each (training rows, validation rows); the final fit takes all rows."""
+        names = names or column_names(X)
         X, y = as_rows(X, y)
         chosen = Options(**options)
-        final = chosen.training(X, y)
-        design, loss, folds = final.design, final.loss, []
+        final, folds = chosen.training(X, y, names), []
         for number, split in enumerate(splits):
             train, val = (_row_numbers(rows, len(y), number) for rows in split)
-            training = Training(
-                design.subset(train), y[train], loss, final.penalty, final.intercept
-            )
-            scale = (len(train) / len(y)) ** loss.row_power
-            folds.append(Fold(training, design.subset(val), y[val], scale))
+            training, judge = final.subset(train), chosen.judge(y[val])
+            folds.append(Fold(training, final.design.subset(val), judge, final.scale_of(training)))
         if not folds:
             raise ValueError("cv gave no splits")
         return chosen.problem(final, folds)
@@ -103,6 +111,21 @@ class Problem:
         space = build_space(_scaled_trainings(last, folds), lambda_range)
         return replace(self, final=last, folds=folds, space=space)
 
+    @cached_property
+    def judge(self) -> Validation:
+        """The criterion on the folds' validation rows, end to end. Each fold weighs the same."""
+        judges = [fold.judge for fold in self.folds]
+        y, weights = (
+            np.concatenate(each) for each in zip(*((j.y, j.weights) for j in judges), strict=True)
+        )
+        return Validation(judges[0].criterion, y, weights / weights.sum())
+
+    def by_fold(self, pooled: np.ndarray) -> list[np.ndarray]:
+        """An array that has an entry for each of `judge`'s rows, cut into one for each fold."""
+        if len(self.folds) == 1:
+            return [pooled]
+        return np.split(pooled, np.cumsum([fold.validation.m for fold in self.folds[:-1]]))
+
     @property
     def refits(self) -> bool:
         """Whether the final fit has other rows than the first fold."""
@@ -114,11 +137,11 @@ class Problem:
 
     @property
     def lam_low(self) -> Floats:
-        return np.exp(self.space.low[self.space.ties])
+        return np.exp(self.space.spread(self.space.low))
 
     @property
     def lam_high(self) -> Floats:
-        return np.exp(self.space.high[self.space.ties])
+        return np.exp(self.space.spread(self.space.high))
 
 
 @dataclass(frozen=True)
@@ -133,14 +156,17 @@ class Options:
     tol: float = 1e-6
     lambda_range: Any = None
 
-    def training(self, X: Matrix, y: Floats) -> Training:
+    def training(self, X: Matrix, y: Floats, names: ColumnNames = None) -> Training:
         loss, intercept = as_loss(self.loss), bool(self.fit_intercept)
-        penalty = bounded(as_penalty(self.penalty), self.bounds, X.shape[1])
+        penalty = bounded(as_penalty(self.penalty), self.bounds, X.shape[1], names)
         return Training(store(X, intercept), y, loss, penalty, intercept)
+
+    def judge(self, y: Floats) -> Validation:
+        return Validation(as_criterion(self.criterion), y, np.full(len(y), 1.0 / len(y)))
 
     def problem(self, final: Training, folds: Sequence[Fold]) -> Problem:
         space = build_space(_scaled_trainings(final, folds), self.lambda_range)
-        return Problem(final, folds, as_criterion(self.criterion), space, positive(self.tol, "tol"))
+        return Problem(final, folds, space, positive(self.tol, "tol"))
 
 
 def _scaled_trainings(final: Training, folds: Sequence[Fold]) -> list[tuple[Training, float]]:

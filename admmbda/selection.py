@@ -33,7 +33,8 @@ class Step:
 class Selection:
     """The chosen λ, the certified lower-level solution there, and the way to it.
 
-    `history[chosen]` is the step that was kept. `notes` are sentences for the user, and `edges`
+    `history[chosen]` is the step that was kept, and `predicted` its validation rows' predictions.
+    `notes` are sentences for the user, and `edges`
     name each bound of Λ that the chosen λ touches and that could be widened. `converged` speaks
     of the solves at the chosen λ; `short_solves` counts those that stopped short anywhere.
     """
@@ -47,6 +48,7 @@ class Selection:
     time_s: float
     history: list[Step]
     chosen: int
+    predicted: Floats
     notes: tuple[str, ...] = ()
     edges: tuple[str, ...] = ()
     short_solves: int = 0

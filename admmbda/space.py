@@ -18,8 +18,13 @@ class Space:
     """One entry for each shared λ; `ties` spreads them over all λ."""
 
     ties: Indices
+    offsets: Floats
+    """For each λ, its log less that of its shared λ while they are tied."""
     sparsifying: np.ndarray
     """True for a norm, whose unit is λ_max: the least λ at which it alone keeps x at zero."""
+    leading: np.ndarray
+    """The terms of the simplest model within the penalty: the first norm, if it covers every
+    column, and otherwise all the norms."""
     unit: Floats
     low: Floats
     high: Floats
@@ -30,8 +35,12 @@ class Space:
         return np.bincount(self.ties, each).astype(float, copy=False)
 
     def gather(self, theta: Floats) -> Floats:
-        """The mean log λ of each tied set."""
-        return self.total(theta) / np.bincount(self.ties)
+        """The shared log λ that are nearest to all these."""
+        return self.total(theta - self.offsets) / np.bincount(self.ties)
+
+    def spread(self, shared: Floats) -> Floats:
+        """Every log λ, given the shared ones."""
+        return shared[self.ties] + self.offsets
 
     def clip(self, shared: Floats) -> Floats:
         return np.minimum(np.maximum(shared, self.low), self.high)
@@ -46,15 +55,17 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
     ridge = training.stiffness * training.typical_norm**2
 
     def largest(terms: np.ndarray) -> float:
-        lam = terms.astype(float)
+        lam = terms * penalty.tie_factors
         return max(_zero_from(rows, lam) / scale for rows, scale in trainings)
 
-    unit = np.empty(len(degrees))
+    unit, leading = np.empty(len(degrees)), sparsifying
     for i, degree in enumerate(degrees):
         if degree == 1:
             unit[i] = largest(ties == i)
             if math.isinf(unit[i]):  # this term leaves some columns to the others
                 unit[i] = largest(sparsifying[ties])
+            elif i == sparsifying.argmax():
+                leading = np.arange(len(degrees)) == i
             if not 0 < unit[i] < math.inf:  # a constant target, say: any λ gives the same fit
                 unit[i] = training.typical_norm * (np.linalg.norm(training.null_z) or 1.0)
         else:
@@ -62,8 +73,8 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
 
     # Columns in much smaller units than the rest enter only at much smaller λ.
     widest = training.norms.max()
-    narrowest = training.norms.min(initial=widest, where=training.norms > 1e-10 * widest)
-    spread = min(max(100 * narrowest / widest, 1e-6), 1.0) if widest else 1.0
+    narrowest = training.norms.min(initial=widest, where=training.norms > 0)
+    spread = min(100 * narrowest / widest, 1.0) if widest else 1.0
     ranges = np.array(
         [(training.loss.depth, 1.0) if norm else _RIDGE_RANGE for norm in sparsifying]
     )
@@ -72,7 +83,7 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
         given = _checked(lambda_range, len(degrees))
         ranges[sparsifying if given.ndim == 1 else slice(None)] = given
     low, high = np.log(ranges).T + np.log(unit)
-    return Space(ties, sparsifying, np.log(unit), low, high)
+    return Space(ties, np.log(penalty.tie_factors), sparsifying, leading, np.log(unit), low, high)
 
 
 def _zero_from(training: Training, lam: Floats) -> float:

@@ -5,14 +5,17 @@ import os
 import warnings
 from importlib import import_module
 
-SECTIONS = ("selection", "baselines", "single", "scale", "accuracy", "startup")
+SECTIONS = ("selection", "baselines", "single", "scale", "accuracy", "sources", "survey", "startup")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--seeds", type=int, default=20, help="slow comparisons use fewer")
+    parser.add_argument("--tuning", action="store_true", help="survey the seeds that set constants")
     arguments = parser.parse_args()
+    if arguments.tuning and arguments.sections != ["survey"]:
+        parser.error("--tuning is for the section survey alone")
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section named {unknown.pop()}")
     if arguments.seeds < 1:
@@ -22,7 +25,8 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the peers warn of every solve that they cut short
     for section in arguments.sections or SECTIONS:
         print(f"\n## {section}\n", flush=True)
-        import_module(f"benchmarks.{section}").run(arguments.seeds)
+        options = {"tuning": True} if arguments.tuning else {}
+        import_module(f"benchmarks.{section}").run(arguments.seeds, **options)
 
 
 if __name__ == "__main__":

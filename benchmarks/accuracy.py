@@ -10,9 +10,8 @@ import numpy as np
 from sklearn.linear_model import ElasticNetCV
 
 from admmbda import BilevelRegressor
-from admmbda.criteria import SquaredError
 from admmbda.datasets.files import ReadOptions, partition, read_table
-from benchmarks.harness import DATA, table
+from benchmarks.harness import DATA, half_mse, ratio_of_means, table
 
 L1_RATIOS = [0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 1.0]
 """The list that scikit-learn's manual recommends."""
@@ -45,8 +44,6 @@ def _rows(files: list[Path], seeds: int) -> Iterator[tuple[str, ...]]:
             eps = 1e-3 if X.shape[1] > len(y) else 1e-4
             peer = ElasticNetCV(l1_ratio=L1_RATIOS, alphas=50, eps=eps, max_iter=3000, cv=5)
             fits = BilevelRegressor(cv=5).fit(X, y), peer.fit(X, y)
-            errors.append([SquaredError().value(fit.predict(X_test) - y_test) for fit in fits])
+            errors.append([half_mse(fit.predict(X_test), y_test) for fit in fits])
         own, other = np.transpose(errors)
-        ratio = own.mean() / other.mean()
-        spread = (own - ratio * other).std() / np.sqrt(seeds) / other.mean()
-        yield path.stem, f"{own.mean():.3g}", f"{other.mean():.3g}", f"{ratio:.3f} ± {spread:.3f}"
+        yield path.stem, f"{own.mean():.3g}", f"{other.mean():.3g}", ratio_of_means(own, other)

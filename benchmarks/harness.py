@@ -11,7 +11,6 @@ import numpy as np
 
 from admmbda import BilevelRegressor
 from admmbda.arrays import Floats
-from admmbda.criteria import SquaredError
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.synthetic import synthetic
@@ -60,7 +59,11 @@ def compare(
 
 def _measure(tuner: Tuner, data: Dataset) -> tuple[float, float, float]:
     seconds, coef = timed(lambda: tuner(data))
-    return seconds, SquaredError().value(data.X_val @ coef - data.y_val), data.test_error(coef)
+    return seconds, half_mse(data.X_val @ coef, data.y_val), data.test_error(coef)
+
+
+def half_mse(predicted: Floats, y: Floats) -> float:
+    return float(np.mean((predicted - y) ** 2) / 2)
 
 
 def fitted(data: Dataset, loss: str, **options: object) -> BilevelRegressor:
@@ -75,6 +78,12 @@ def ours(loss: str = "squared", **options: object) -> Tuner:
 
 def seeded(problem: str, loss: str, seeds: int) -> list[Dataset]:
     return [PROBLEMS[problem](seed, NOISE[loss]) for seed in range(seeds)]
+
+
+def ratio_of_means(own: Floats, other: Floats) -> str:
+    """For paired errors, with its standard error."""
+    ratio = own.mean() / other.mean()
+    return f"{ratio:.3f} ± {(own - ratio * other).std() / np.sqrt(len(own)) / other.mean():.3f}"
 
 
 def ms(seconds: float) -> str:

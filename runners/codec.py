@@ -51,7 +51,8 @@ def decode_result(data: bytes, source: object) -> Result:
 
 def _trial(**fields: Any) -> Trial:
     """Thousands of trials have the same names for their λ, so they share the strings."""
-    return Trial(**fields | {"lam_names": tuple(map(sys.intern, fields["lam_names"]))})
+    fields["lam_names"] = tuple(map(sys.intern, fields["lam_names"]))
+    return Trial(**fields)
 
 
 def _arrays(fields: dict[str, Any]) -> dict[str, Any]:

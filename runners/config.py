@@ -16,7 +16,7 @@ from omegaconf import MISSING
 from admmbda import problem
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.files import ReadOptions, partition
-from admmbda.datasets.synthetic import grouped, synthetic
+from admmbda.datasets.synthetic import grouped, sources, synthetic
 from admmbda.methods import METHODS
 
 Field = tuple[str, Any, Any]
@@ -95,7 +95,7 @@ def register() -> type:
         store.store(name, schema, group="schema")
         return schema
 
-    for make in (synthetic, grouped, bodyfat):
+    for make in (synthetic, grouped, sources, bodyfat):
         target = ("_target_", str, f"{make.__module__}.{make.__name__}")
         add(make.__name__, [target, *keywords(make, "noise")])
     source: list[Field] = [("path", str, MISSING), ("target", str | None, None)]

@@ -109,10 +109,13 @@ def make_loss(config: dict[str, Any]) -> str | Loss:
 
 
 def make_penalty(config: dict[str, Any], data: Dataset) -> Penalty:
-    """A penalty that takes `groups` gets the problem's own, unless its config says otherwise."""
+    """A penalty that takes `groups` or `sources` gets the problem's own, unless its config says."""
     keys = arguments(config["penalty"])
-    if "groups" in inspect.signature(_target(config["penalty"])).parameters:
-        keys["groups"] = _groups(keys.get("groups"), keys.pop("n_groups", None), data)
+    parameters = inspect.signature(_target(config["penalty"])).parameters
+    for key in ("groups", "sources"):
+        # A user's own penalty may mean something else by `sources`, so there it must be asked for.
+        if key in parameters and (key == "groups" or f"n_{key}" in keys):
+            keys[key] = _labels(key, keys.get(key), keys.pop(f"n_{key}", None), data)
     return _call(config["penalty"], Penalty, **keys)
 
 
@@ -155,16 +158,16 @@ def _call(section: dict[str, Any], kind: type, /, *args: Any, **keys: Any) -> An
     return made
 
 
-def _groups(labels: list[Any] | None, blocks: int | None, data: Dataset) -> Any:
+def _labels(key: str, labels: list[Any] | None, blocks: int | None, data: Dataset) -> Any:
     n_features = data.X_train.shape[1]
     if blocks is None:
         if labels is None and data.groups is None:
-            raise ValueError("this problem has no groups: set penalty.n_groups or penalty.groups")
+            raise ValueError(f"this problem has no {key}: set penalty.n_{key} or penalty.{key}")
         return data.groups if labels is None else labels
     if labels is not None:
-        raise ValueError("set penalty.groups or penalty.n_groups, not both")
+        raise ValueError(f"set penalty.{key} or penalty.n_{key}, not both")
     if not isinstance(blocks, int) or not 1 <= blocks <= n_features:
-        raise ValueError(f"penalty.n_groups must be from 1 to {n_features}, not {blocks}")
+        raise ValueError(f"penalty.n_{key} must be from 1 to {n_features}, not {blocks}")
     return np.arange(n_features) * blocks // n_features
 
 

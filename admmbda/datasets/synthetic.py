@@ -62,3 +62,30 @@ def grouped(
     errors = draw_noise(rng, noise, rows)
     y = X @ coef + errors * np.linalg.norm(coef) / (snr * errors.std())
     return Dataset.in_order(X, y, n_train, n_val, coef_true=coef, groups=groups)
+
+
+def sources(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 150,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_dense: int = 20,
+    n_sparse: int = 500,
+    n_useless: int = 2000,
+    noise_level: float = 2.0,
+) -> Dataset:
+    """Three sources of columns: all of the first matter, 8 of the second and none of the last.
+
+    The first has Gaussian coefficients of deviation 0.5, and the second ±0.7.
+    """
+    sizes = n_dense, n_sparse, n_useless
+    if min(sizes) < 1:
+        raise ValueError(f"n_dense, n_sparse and n_useless must be positive, not {sizes}")
+    rng, rows, active = np.random.default_rng(seed), n_train + n_val + n_test, min(n_sparse, 8)
+    X, coef = rng.standard_normal((rows, sum(sizes))), np.zeros(sum(sizes))
+    coef[:n_dense] = 0.5 * rng.standard_normal(n_dense)
+    coef[n_dense + rng.choice(n_sparse, active, replace=False)] = rng.choice([-0.7, 0.7], active)
+    y = X @ coef + noise_level * draw_noise(rng, noise, rows)
+    return Dataset.in_order(X, y, n_train, n_val, coef_true=coef, groups=np.repeat(range(3), sizes))

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from admmbda.arrays import Floats, Matrix
 from admmbda.checks import as_rows, at_least, bounded, positive
+from admmbda.labels import ColumnNames, column_names, in_column_order
 from admmbda.losses import Loss, as_loss
 from admmbda.lower.design import store
 from admmbda.lower.solver import MAX_ITER, on_all_rows, solve_lower
 from admmbda.lower.training import Training
-from admmbda.penalties import Penalty, as_penalty
+from admmbda.penalties import Penalty, WeightedL1, as_penalty
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ def solve(
     on x. With another `penalty`, `l1` holds all its λ. A solve that has not reached a relative
     duality gap of `tol` after `max_iter` steps warns, and its result says so.
     """
+    names = column_names(X)
     X, y = as_rows(X, y)
     tol, max_iter = positive(tol, "tol"), at_least(max_iter, "max_iter", 1)
-    penalty = bounded(as_penalty(penalty), bounds, X.shape[1])
-    lam = _lambdas(penalty, l1, l2)
+    penalty = bounded(as_penalty(penalty), bounds, X.shape[1], names)
+    lam = _lambdas(penalty, l1, l2, names)
     intercept = bool(fit_intercept)
     training = Training(store(X, intercept), y, as_loss(loss), penalty, intercept)
     point = solve_lower(training.reduced, lam, tol, max_iter=max_iter)
@@ -68,10 +70,8 @@ def solve(
             f"{point.iterations + point.pivots} steps. Raise max_iter or tol, or standardise X."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    coef = np.zeros(X.shape[1])
-    coef[point.support] = point.values
     return Solution(
-        coef,
+        point.dense(X.shape[1]),
         training.intercept_of(point),
         float(point.objective),
         float(point.gap),
@@ -81,7 +81,11 @@ def solve(
     )
 
 
-def _lambdas(penalty: Penalty, l1: Any, l2: float) -> Floats:
+def _lambdas(penalty: Penalty, l1: Any, l2: float, columns: ColumnNames) -> Floats:
+    if hasattr(l1, "keys") and set(l1.keys()) == set(penalty.names):
+        l1 = [l1[name] for name in penalty.names]
+    elif isinstance(penalty, WeightedL1):
+        l1 = in_column_order(l1, columns, "l1")
     ridge = positive(l2, "l2", zero=True)
     if tuple(penalty.names) == ("l1", "l2") and np.ndim(l1) == 0:
         return np.array([positive(l1, "l1", zero=True), ridge])

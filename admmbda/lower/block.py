@@ -78,7 +78,7 @@ class Block:
         if not self.dense:
             lengths = np.sqrt(lengths**2 + len(self.b) * self.means**2)
         scales = np.full(self.k + self.free, self.training.typical_norm)
-        if self.penalty.separable:
+        if self.penalty.takes_array_steps:
             np.copyto(scales[: self.k], lengths, where=lengths > 0)
         elif lengths.any():
             scales[: self.k] = math.sqrt(lengths @ lengths / self.k)
@@ -101,6 +101,6 @@ class Block:
         return ProxJacobian(np.append(inner.diagonal, 1.0), vectors)
 
     def _steps(self, steps: Floats) -> Floats | float:
-        if self.penalty.separable:
+        if self.penalty.takes_array_steps:
             return steps[: self.k]
         return float(steps[0]) if self.k else 1.0

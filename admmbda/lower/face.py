@@ -18,14 +18,18 @@ class Face:
 
     Coordinates that the first prox sets to a kink, and rows whose multiplier the second holds
     fixed, drop out. Each rank-one part of the two derivatives adds one unknown.
+
+    With `smooth`, the loss has the curvature of its Moreau envelope, whose quadratic zone is as
+    wide as a typical residual, and is tilted so that (x, z) still solves the problem. Only
+    `adjoint` applies then.
     """
 
-    def __init__(self, block: Block, x: Floats, z: Floats) -> None:
-        self.block = block
+    def __init__(self, block: Block, x: Floats, z: Floats, smooth: bool = False) -> None:
+        self.block, self.smooth = block, smooth
         r = block.residual(x)
         self.t = block.softness(r, z)
         self.steps = self.t / block.scales**2
-        self.u, self.v = x - self.steps * (block.B @ z), r + self.t * z
+        self.u, self.v = x - self.steps * (block.B @ z), r if smooth else r + self.t * z
         self.x = block.prox(self.u, self.steps)
 
     def newton(self) -> tuple[Floats, Floats]:
@@ -51,7 +55,7 @@ class Face:
         scales, root = block.scales[columns], math.sqrt(self.t)
         Mt = block.B[columns] if len(rows) == len(g) else block.B[columns][:, rows]
         Mt = Mt / scales[:, None] if block.dense else sparse.diags_array(1 / scales) @ Mt
-        h, kappa = 1.0 / p - 1.0, 1.0 / rest - 1.0
+        h, kappa = 1.0 / p - 1.0, 1.0 / rest - (not self.smooth)
         f_part, g_part = f[columns] * root / scales, g[rows] / root
         if loss.vectors is not None:
             vectors = loss.vectors[:, rows]

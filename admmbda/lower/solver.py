@@ -70,9 +70,7 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
     if point.gap > tol:
         reach = float(np.abs(point.values) @ training.norms[point.support])
         point.gap = min(point.gap, gap_within_rounding(*facts, training.norms, reach))
-    x = np.zeros(len(g))
-    x[point.support] = point.values
-    score = training.penalty.priority(x, g, lam, training.norms)
+    score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
     score[point.support] = np.inf
     point.near = _largest(score, 2 * len(point.support) + _SPARE)
     point.pull = g[point.near]

@@ -33,6 +33,12 @@ class Point:
     iterations: int = 0
     pivots: int = 0
 
+    def dense(self, n_features: int) -> Floats:
+        """x with its zeros."""
+        x = np.zeros(n_features)
+        x[self.support] = self.values
+        return x
+
 
 class Training:
     """min Q(Ax + c − b) + R(x), with the intercept c only if asked for.
@@ -42,6 +48,7 @@ class Training:
 
     def __init__(self, design: Design, y: Floats, loss: Loss, penalty: Penalty, intercept: bool):
         self.design, self.loss, self.penalty, self.intercept = design, loss, penalty, intercept
+        self.y = y
         self.means, self.norms = design.moments(intercept)
         self.offset = 0.0
         if intercept:
@@ -104,6 +111,15 @@ class Training:
         """Ax + c − b."""
         level = point.level - float(self.means[point.support] @ point.values)
         return self.design.predict(point.support, point.values) + level - self.b
+
+    def subset(self, rows: Indices) -> "Training":
+        """The same problem on some of these rows."""
+        design = self.design.subset(self.design.rows[rows])
+        return Training(design, self.y[rows], self.loss, self.penalty, self.intercept)
+
+    def scale_of(self, other: "Training") -> float:
+        """The factor that carries a λ from these rows to the other's."""
+        return float((other.design.m / self.design.m) ** self.loss.row_power)
 
     def with_penalty(self, penalty: Penalty) -> "Training":
         """The same rows under another penalty."""

@@ -8,16 +8,16 @@ from typing import Any
 
 from admmbda.compiled import warm_up
 from admmbda.losses import Loss, Squared, as_loss
-from admmbda.methods.settings import (
+from admmbda.penalties import ElasticNet, Lasso, Penalty, as_penalty
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+from admmbda.upper.settings import (
     DescentSettings,
     GridSettings,
     PaperSettings,
     SearchSettings,
     UnrolledSettings,
 )
-from admmbda.penalties import ElasticNet, Lasso, Penalty, as_penalty
-from admmbda.problem import Problem
-from admmbda.selection import Selection
 
 __all__ = ["METHODS", "Method", "refusal", "select", "warm_up"]
 

@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from admmbda.lower.training import Point, Training
-from admmbda.methods.admm_bda import aggregating_evaluator, tune_shared
-from admmbda.methods.edges import edges
-from admmbda.methods.evaluator import Evaluation, Evaluator
-from admmbda.methods.settings import DescentSettings
 from admmbda.penalties import Penalty, Separable
 from admmbda.problem import Problem
 from admmbda.selection import Selection
+from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.search import tune_shared
+from admmbda.upper.settings import DescentSettings
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     """Each fold takes its weights from its own training rows, so validation rows stay unseen."""
-    first = aggregating_evaluator(problem, settings)
-    tune_shared(first, settings)
+    first = tune_shared(problem, settings)
     pilot = first.best
     final = first.final_point(pilot)
     if not len(final.support):
@@ -30,16 +29,14 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     # The weights span as many decades again as the coefficients do.
     ranges[0] = min(ranges[0, 0], 1.0) * problem.final.loss.depth, max(ranges[0, 1], 1.0)
     weighted = problem.with_penalties(_reweighted(problem.final, final), each, ranges)
-    second = aggregating_evaluator(weighted, settings)
-    second.started = first.started
-    tune_shared(second, settings)
+    second = tune_shared(weighted, settings, first.started)
     result = second.finish(_sparsest_as_good(second))
     return replace(
         result,
         converged=result.converged and pilot.converged and bool(final.gap <= problem.tol),
         history=first.history + result.history,
         chosen=len(first.history) + result.chosen,
-        edges=edges(first, pilot),
+        edges=first.diagnose(pilot)[1],
         short_solves=first.short_solves + result.short_solves,
     )
 
@@ -51,7 +48,7 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
     equally sparse models the least shrunk is kept, as removing that bias is this stage's purpose.
     """
     best, problem = evaluate.best, evaluate.problem
-    limit = best.error + problem.criterion.standard_error(np.concatenate(best.residuals))
+    limit = best.error + problem.judge.standard_error(best.predicted)
     as_good = [best, *(e for e in evaluate.recent.values() if e.converged and e.error <= limit)]
     fewest = min(found.size for found in as_good)
 

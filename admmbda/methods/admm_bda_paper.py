@@ -4,10 +4,10 @@ import numpy as np
 
 from admmbda.arrays import Floats, Table
 from admmbda.losses import Squared
-from admmbda.methods.settings import PaperSettings
-from admmbda.methods.unrolled import Unrolled, descend
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection
+from admmbda.upper.settings import PaperSettings
+from admmbda.upper.unrolled import Unrolled, descend
 
 
 class PaperAdmm(Unrolled):

@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 
-from admmbda.methods.evaluator import Evaluator
-from admmbda.methods.settings import GridSettings
 from admmbda.problem import Problem
 from admmbda.selection import Selection
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.settings import GridSettings
 
 
 def select(problem: Problem, settings: GridSettings, seed: int) -> Selection:

@@ -3,11 +3,11 @@
 import numpy as np
 import optuna
 
-from admmbda.methods.budget import search_box, trial_count
-from admmbda.methods.evaluator import Evaluator
-from admmbda.methods.settings import SearchSettings
 from admmbda.problem import Problem
 from admmbda.selection import Selection
+from admmbda.upper.budget import search_box, trial_count
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.settings import SearchSettings
 
 
 def select(problem: Problem, settings: SearchSettings, seed: int) -> Selection:

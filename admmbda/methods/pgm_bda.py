@@ -1,10 +1,10 @@
 """`pgm_bda`: descent aggregation with a proximal-gradient step below, for the squared loss."""
 
 from admmbda.arrays import Floats, Table
-from admmbda.methods.settings import UnrolledSettings
-from admmbda.methods.unrolled import Unrolled, descend
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection
+from admmbda.upper.settings import UnrolledSettings
+from admmbda.upper.unrolled import Unrolled, descend
 
 
 class ProximalGradient(Unrolled):

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.labels import ColumnNames
 from admmbda.prox import ProxJacobian
 
 StepSize: TypeAlias = Any
@@ -25,9 +26,19 @@ class Penalty(ABC):
     """Whether R is a sum over coordinates, so that `prox` takes a step for each of them."""
 
     @property
+    def takes_array_steps(self) -> bool:
+        """Whether `prox` takes a step for each coordinate. Its derivative is then in v/√step."""
+        return self.separable
+
+    @property
     def ties(self) -> Indices:
         """For each λ, the shared λ that it follows until it is freed. By default, its own."""
         return np.arange(len(self.names))
+
+    @property
+    def tie_factors(self) -> Floats:
+        """For each λ, the multiple of its shared λ that it is while tied."""
+        return np.ones(len(self.names))
 
     @property
     def many(self) -> bool:
@@ -58,6 +69,10 @@ class Penalty(ABC):
         """R*(g). The default is right for norms; a penalty with a ridge gives its own."""
         return 0.0 if self.dual_norm(g, lam) <= 1.0 else math.inf
 
+    def matched(self, names: ColumnNames) -> "Penalty":
+        """This penalty with any labelled settings in the order of X's columns."""
+        return self
+
     def sized(self, n_features: int) -> "Penalty":
         """This penalty for so many features, leaving `self` as it is."""
         return self
@@ -86,7 +101,11 @@ class _Restricted(Penalty):
 
     def __init__(self, whole: Penalty, columns: Indices, n_features: int) -> None:
         self.whole, self.columns, self.n_features = whole, columns, n_features
-        self.names, self.degrees, self.separable = whole.names, whole.degrees, whole.separable
+        self.names, self.degrees, self.separable = (
+            whole.names,
+            whole.degrees,
+            whole.takes_array_steps,
+        )
 
     def _fill(self, part: Floats, others: float = 0.0) -> Floats:
         full = np.full(self.n_features, others)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.compiled import kernel
+from admmbda.labels import ColumnNames, in_column_order, memberships
 from admmbda.penalties.base import Penalty, StepSize
 from admmbda.prox import ProxJacobian
 
@@ -26,25 +27,29 @@ class SparseGroup(Penalty):
 
     def __init__(self, groups: ArrayLike) -> None:
         self.groups = groups
-        given = np.asarray(groups)
-        if given.ndim != 1 or not len(given):
-            raise ValueError(f"groups must hold one label for each column, not shape {given.shape}")
-        missing = [j for j, label in enumerate(given.tolist()) if label is None or label != label]
-        if missing:
-            raise ValueError(f"groups has no label for column {missing[0]}")
-        try:
-            labels, self.member = np.unique(given, return_inverse=True)
-        except TypeError as error:
-            raise ValueError("groups mixes labels that cannot be sorted together") from error
+        labels, self.member = memberships(groups, "groups")
         self.names = ["l1", *(f"group_{label}" for label in labels)]
+
+    @property
+    def takes_array_steps(self) -> bool:
+        return True
 
     @property
     def ties(self) -> Indices:
         return np.minimum(np.arange(len(self.names)), 1)
 
     @property
+    def tie_factors(self) -> Floats:
+        """λ_g ∝ √size, as noise alone pulls on a group that much (Yuan and Lin, 2006)."""
+        sizes = np.bincount(self.member)
+        return np.append(1.0, np.sqrt(sizes / sizes.mean()))
+
+    @property
     def many(self) -> bool:
         return True
+
+    def matched(self, names: ColumnNames) -> Self:
+        return type(self)(in_column_order(self.groups, names, "groups"))
 
     def sized(self, n_features: int) -> Self:
         if len(self.member) != n_features:
@@ -64,17 +69,21 @@ class SparseGroup(Penalty):
 
     def prox(self, v: Floats, step: StepSize, lam: Floats) -> Floats:
         """Move each entry toward zero by step·λ₀, then shorten each group by step·λ_g."""
-        return _prox(v, step, lam, self.member)
+        steps = step if isinstance(step, np.ndarray) else np.full(len(v), step)
+        return _prox(v, steps, lam, self.member)
 
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         x = self.prox(v, step, lam)
         lengths = self._lengths(x)
         alive, support = np.flatnonzero(lengths), np.flatnonzero(x)
         group = self.member[support]
-        kept = lengths[group] / (lengths[group] + step * lam[1:][group])
+        cut = np.broadcast_to(step, len(v))[support] * lam[1:][group]
+        kept, direction = lengths[group] / (lengths[group] + cut), x[support] / lengths[group]
         diagonal, vectors = np.zeros(len(v)), np.zeros((len(alive), len(v)))
         diagonal[support] = kept
-        entries = np.sqrt(1.0 - kept) * x[support] / lengths[group]
+        entries = direction * np.sqrt(
+            kept * (1.0 - kept) / np.bincount(group, kept * direction**2)[group]
+        )
         vectors[np.searchsorted(alive, group), support] = entries
         return ProxJacobian(diagonal, vectors)
 
@@ -93,14 +102,32 @@ class SparseGroup(Penalty):
 
 
 @kernel
-def _prox(v: Floats, step: float, lam: Floats, member: Indices) -> Floats:
-    x, squares = np.empty(len(v)), np.zeros(len(lam))
+def _prox(v: Floats, step: Floats, lam: Floats, member: Indices) -> Floats:
+    """After soft thresholding to s, x_j = s_j·ν / (ν + step_j·λ_g), where ν is the group's length.
+
+    Newton's steps on 1/‖x/ν‖ = 1 rise to ν from zero; with equal steps the first is exact.
+    """
+    x, lengths = np.empty(len(v)), np.zeros(len(lam))
     for j in range(len(v)):
-        x[j] = math.copysign(max(abs(v[j]) - step * lam[0], 0.0), v[j])
-        squares[member[j]] += x[j] * x[j]
+        x[j] = math.copysign(max(abs(v[j]) - step[j] * lam[0], 0.0), v[j])
+    for _ in range(50):
+        squares, rates, moved = np.zeros(len(lam)), np.zeros(len(lam)), False
+        for j in range(len(v)):
+            g = member[j] + 1
+            if x[j] != 0 and lam[g] > 0:
+                inverse = 1.0 / (lengths[g] + step[j] * lam[g])
+                squares[g] += (x[j] * inverse) ** 2
+                rates[g] += (x[j] * inverse) ** 2 * inverse
+        for g in range(len(lam)):
+            if squares[g] > 1 + 1e-14:
+                lengths[g] += (math.sqrt(squares[g]) - 1) * squares[g] / rates[g]
+                moved = True
+        if not moved:
+            break
     for j in range(len(v)):
-        if x[j] != 0:
-            x[j] *= max(1.0 - step * lam[member[j] + 1] / math.sqrt(squares[member[j]]), 0.0)
+        g = member[j] + 1
+        if lam[g] > 0:
+            x[j] *= lengths[g] / (lengths[g] + step[j] * lam[g])
     return x
 
 

@@ -1,4 +1,4 @@
-"""Penalties Σ_j w_j|x_j| + ½ρ‖x‖² on a box, and how their λ set w and ρ."""
+"""Penalties Σ_j w_j|x_j| + ½ρ_j x_j² on a box, and how their λ set w and ρ."""
 
 from __future__ import annotations
 
@@ -18,17 +18,18 @@ from admmbda.prox import ProxJacobian
 class Separable(Penalty):
     """The family whose solutions lie on polyhedral faces, so that pivots can finish them.
 
-    `sized` gives it `weights` (ones) and the bounds `low` and `high` on x (infinite).
+    `sized` gives it `weights` and `ridge_weights` (ones), and bounds `low` and `high` (infinite).
     """
 
     separable = True
     weights: Floats
+    ridge_weights: Floats
     low: Floats
     high: Floats
 
     @abstractmethod
-    def strengths(self, lam: Floats) -> tuple[Floats, float]:
-        """The ℓ1 weight w of each coordinate, and the ridge ρ."""
+    def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
+        """The ℓ1 weight w and the ridge ρ of each coordinate."""
 
     def replace(self, **fields: Any) -> Self:
         """A copy with other weights or bounds."""
@@ -37,7 +38,9 @@ class Separable(Penalty):
         return other
 
     def sized(self, n_features: int) -> Self:
-        return self.replace(weights=np.ones(n_features)).unbounded()
+        return self.replace(
+            weights=np.ones(n_features), ridge_weights=np.ones(n_features)
+        ).unbounded()
 
     def unbounded(self) -> Self:
         high = np.full(len(self.weights), np.inf)
@@ -45,7 +48,10 @@ class Separable(Penalty):
 
     def take(self, columns: Indices, n_features: int) -> Self:
         return self.replace(
-            weights=self.weights[columns], low=self.low[columns], high=self.high[columns]
+            weights=self.weights[columns],
+            ridge_weights=self.ridge_weights[columns],
+            low=self.low[columns],
+            high=self.high[columns],
         )
 
     def value(self, x: Floats, lam: Floats) -> float:
@@ -81,11 +87,11 @@ class ElasticNet(Separable):
     names = ("l1", "l2")
     degrees = (1, 2)
 
-    def strengths(self, lam: Floats) -> tuple[Floats, float]:
-        return lam[0] * self.weights, lam[1]
+    def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
+        return lam[0] * self.weights, lam[1] * self.ridge_weights
 
     def gradients(self, x: Floats) -> Matrix:
-        return np.array([self._signs(x), x])
+        return np.array([self._signs(x), self.ridge_weights * x])
 
 
 class Lasso(Separable):
@@ -94,8 +100,8 @@ class Lasso(Separable):
     names = ("l1",)
     degrees = (1,)
 
-    def strengths(self, lam: Floats) -> tuple[Floats, float]:
-        return lam[0] * self.weights, 0.0
+    def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
+        return lam[0] * self.weights, np.zeros(len(self.weights))
 
     def gradients(self, x: Floats) -> Matrix:
         return self._signs(x)[None]
@@ -122,8 +128,8 @@ class WeightedL1(Separable):
     def take(self, columns: Indices, n_features: int) -> Self:
         return super().take(columns, n_features).replace(features=self.features[columns])
 
-    def strengths(self, lam: Floats) -> tuple[Floats, float]:
-        return lam[self.features] * self.weights, 0.0
+    def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
+        return lam[self.features] * self.weights, np.zeros(len(self.weights))
 
     def gradients(self, x: Floats) -> Matrix:
         entries = (self._signs(x), self.features, np.arange(len(x) + 1))
@@ -131,19 +137,19 @@ class WeightedL1(Separable):
 
 
 @kernel
-def _value(x: Floats, w: Floats, ridge: float) -> float:
+def _value(x: Floats, w: Floats, ridge: Floats) -> float:
     total = 0.0
     for j in range(len(x)):
         if x[j] != 0:  # a weight may be infinite
-            total += w[j] * abs(x[j]) + 0.5 * ridge * x[j] * x[j]
+            total += w[j] * abs(x[j]) + 0.5 * ridge[j] * x[j] * x[j]
     return total
 
 
 @kernel
-def _prox(v: Floats, step: Floats, w: Floats, ridge: float, low: Floats, high: Floats) -> Floats:
+def _prox(v: Floats, step: Floats, w: Floats, ridge: Floats, low: Floats, high: Floats) -> Floats:
     x = np.empty(len(v))
     for j in range(len(v)):
-        size = max(abs(v[j]) - step[j] * w[j], 0.0) / (1.0 + step[j] * ridge)
+        size = max(abs(v[j]) - step[j] * w[j], 0.0) / (1.0 + step[j] * ridge[j])
         x[j] = min(max(size if v[j] > 0 else -size, low[j]), high[j])
     return x
 
@@ -158,17 +164,17 @@ def _dual_norm(g: Floats, w: Floats, low: Floats, high: Floats) -> float:
 
 
 @kernel
-def _conjugate(g: Floats, w: Floats, ridge: float, low: Floats, high: Floats) -> float:
+def _conjugate(g: Floats, w: Floats, ridge: Floats, low: Floats, high: Floats) -> float:
     total = 0.0
     for j in range(len(g)):
         excess = abs(g[j]) - w[j]
         if excess > 0 or low[j] > 0 or high[j] < 0:
-            size = excess / ridge if excess > 0 else 0.0
+            size = excess / ridge[j] if excess > 0 else 0.0
             x = min(max(size if g[j] > 0 else -size, low[j]), high[j])
             if math.isinf(x):
                 return math.inf
             if x != 0:
-                total += g[j] * x - w[j] * abs(x) - 0.5 * ridge * x * x
+                total += g[j] * x - w[j] * abs(x) - 0.5 * ridge[j] * x * x
     return total
 
 

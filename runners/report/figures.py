@@ -82,7 +82,7 @@ def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plo
         (legend[labels[0]],) = axes.plot(at, truth[at], "o", ms=8, mfc="none", color=canvas.GREY)
     at = _largest(detail.coef)
     axes.vlines(at, 0, detail.coef[at], color=entry.style.colour, linewidth=0.8)
-    dots = canvas.pen(entry.style, 4.5) | {"linestyle": "none"}
+    dots = canvas.pen(entry.style, 4.5, linestyle="none")
     (legend[labels[-1]],) = axes.plot(at, detail.coef[at], **dots)
     canvas.legend(figure, legend)
     against = ", against the true ones" if truth is not None else ""
@@ -112,11 +112,11 @@ def _progress(case: Case, entries: list[Entry]) -> Plot | None:
     all_times, all_errors = [], []
     for entry, curves in found:
         times, (low, median, high) = over_seeds(curves)
-        pen = canvas.pen(entry.style) | {"zorder": 2.5 if entry is case.reference else 2}
+        pen = canvas.pen(entry.style, zorder=2.5 if entry is case.reference else 2)
         axes.fill_between(times, low, high, step="post", color=pen["color"], alpha=0.14, lw=0)
-        axes.plot(times, median, drawstyle="steps-post", **pen | {"marker": "none"})
+        axes.plot(times, median, drawstyle="steps-post", **dict(pen, marker="none"))
         end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
-        (legend[entry.label],) = axes.plot(*end, **pen | {"zorder": 3})
+        (legend[entry.label],) = axes.plot(*end, **dict(pen, zorder=3))
         all_times.append(times[np.isfinite(median)])
         all_errors += [low, median, high]
     if values:
@@ -203,7 +203,7 @@ def _by_step(axes: Axes, look: Style, detail: Detail) -> None:
     axes.add_collection(LineCollection(lines, color=look.colour, lw=0.7, alpha=alpha))
     kept = detail.history.chosen
     axes.axvline(steps[kept], color="black", linewidth=0.7)
-    dots = canvas.pen(look, 3.5) | {"linestyle": "none", "markeredgewidth": 0}
+    dots = canvas.pen(look, 3.5, linestyle="none", markeredgewidth=0)
     axes.plot(np.full(len(columns), steps[kept]), lam[kept, columns], **dots)
     axes.set_xlim(0, 1.04)
     axes.set_xticks([0, 0.5, 1], ["0", "½", "1"])

@@ -18,9 +18,7 @@ def loss_value(loss, r):
 
 
 def objective(X, y, coef, intercept, l1, l2, loss):
-    return (
-        loss_value(loss, X @ coef + intercept - y) + np.sum(l1 * abs(coef)) + l2 / 2 * coef @ coef
-    )
+    return loss_value(loss, X @ coef + intercept - y) + np.sum(l1 * abs(coef) + l2 / 2 * coef**2)
 
 
 def loss_expression(loss, r):
@@ -39,7 +37,7 @@ def clarabel(X, y, l1, l2, loss, intercept=False, bounds=None):
     """The objective at Clarabel's solution, and that solution."""
     x, c = cp.Variable(X.shape[1]), cp.Variable()
     cost = loss_expression(loss, X @ x + (c if intercept else 0) - y)
-    cost += cp.norm1(cp.multiply(l1, x)) + l2 / 2 * cp.sum_squares(x)
+    cost += cp.norm1(cp.multiply(l1, x)) + cp.sum_squares(cp.multiply(np.sqrt(l2), x)) / 2
     minimise(cost, [] if bounds is None else [x >= bounds[0], x <= bounds[1]])
     coef = x.value if bounds is None else np.clip(x.value, *bounds)
     return objective(X, y, coef, c.value if intercept else 0.0, l1, l2, loss), coef

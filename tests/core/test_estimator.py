@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from admmbda import BilevelRegressor, EdgeWarning, SparseGroup, WeightedL1, solve
 from admmbda.lower.solver import solve_lower
-from admmbda.methods import evaluator
+from admmbda.upper import evaluator
 from tests.core.reference import LOSSES, regression, run_examples, shared_data
 
 X, Y = regression(0, 60, 10)

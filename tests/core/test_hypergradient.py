@@ -5,10 +5,10 @@ import pytest
 from scipy import sparse
 from sklearn.model_selection import KFold
 
-from admmbda import SparseGroup, WeightedL1
-from admmbda.methods.evaluator import Evaluator
-from admmbda.methods.hypergradient import hypergradient
+from admmbda import SourceElasticNet, SparseGroup, WeightedL1
 from admmbda.problem import Problem
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.hypergradient import hypergradient
 from tests.core.reference import LOSSES, regression
 
 
@@ -79,3 +79,29 @@ def test_sparse_blocks_too_large_to_factorise():
         X[:4000], y[:4000], X[4000:], y[4000:], fit_intercept=True, tol=1e-13
     )
     assert compare(problem, depth=0.05, h=1e-3, rtol=5e-3).min() > 1e-3
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_two_lambdas_for_each_source(loss):
+    problem = held_out(loss=loss, penalty=SourceElasticNet(np.arange(20) % 3), fit_intercept=True)
+    assert (compare(problem, ridge=1.0) > 1e-4).sum() >= 4
+
+
+def test_the_smoothed_gradient_is_that_of_a_tilted_huber_problem():
+    """Huber's quadratic zone is as wide as the root mean square residual over ‖z‖/√m."""
+    problem = held_out(loss="l1", penalty=WeightedL1())
+    theta = np.full(20, problem.space.unit[0] + np.log(0.15))
+    found, (X, y) = Evaluator(problem)(theta), regression(1, 55, 20, noise=1.0)
+    (point,), X, y = found.points, X + 0.5, y + 2
+    A, V = X[:30, point.support], X[30:, point.support]
+    r = A @ point.values - y[:30]
+    width = np.linalg.norm(r) / np.linalg.norm(point.z)
+    hessian = A[abs(r) <= width].T @ A[abs(r) <= width] / width
+
+    def error(log_lam):  # the minimiser moves by the Hessian's inverse times the change in slope
+        change = (np.exp(log_lam) - np.exp(theta))[point.support] * np.sign(point.values)
+        return np.mean((V @ (point.values - np.linalg.solve(hessian, change)) - y[30:]) ** 2) / 2
+
+    expected = [(error(theta + 1e-6 * e) - error(theta - 1e-6 * e)) / 2e-6 for e in np.eye(20)]
+    np.testing.assert_allclose(hypergradient(problem, found, smooth=True), expected, atol=1e-7)
+    assert np.count_nonzero(expected) >= 3

@@ -4,8 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from admmbda import BilevelRegressor, SparseGroup, WeightedL1, solve
-from admmbda.datasets.synthetic import grouped, synthetic
+from admmbda import BilevelRegressor, SourceElasticNet, SparseGroup, WeightedL1, solve
+from admmbda.datasets.dataset import Dataset
+from admmbda.datasets.synthetic import grouped, sources, synthetic
 from admmbda.methods import select
 from admmbda.problem import Problem
 from tests.core.reference import (
@@ -15,6 +16,7 @@ from tests.core.reference import (
     loss_expression,
     minimise,
     regression,
+    ridge_unit,
     run_examples,
 )
 from tests.core.test_hypergradient import compare, held_out
@@ -116,3 +118,68 @@ def test_the_manuals_example_tunes_them_by_gradient(manual):
     assert manual["model"].converged_ and manual["model"].score(manual["X"], manual["y"]) > 0.9
     problem = held_out(loss=manual["Huber"](1.0), penalty=manual["Signed"](), fit_intercept=True)
     assert compare(problem, h=1e-4).min() > 1e-3
+
+
+def error_of(data, penalty, loss="squared", **options):
+    """Of a five-fold fit to the training rows."""
+    model = BilevelRegressor(loss, penalty, **options).fit(data.X_train, data.y_train)
+    assert model.converged_
+    return data.test_error(model.coef_, model.intercept_)
+
+
+def test_unequal_groups_beat_the_lasso_and_sources_beat_the_elastic_net():
+    sets = [sources(seed, n_val=0) for seed in range(3)]
+    for data in sets:
+        assert error_of(data, SparseGroup(data.groups)) <= error_of(data, "lasso")
+    each = [(error_of(d, SourceElasticNet(d.groups)), error_of(d, "elastic_net")) for d in sets]
+    assert np.mean(each, axis=0)[0] < 0.75 * np.mean(each, axis=0)[1]
+
+
+def test_rows_that_watch_a_rehearsal_do_not_train_it():
+    """Under cross-validation a leak shows as an error below the noise's, and a worse model."""
+    errors, validation = [], []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((3100, 200))
+        data = Dataset.in_order(X, 0.4 * X[:, :10].sum(1) + rng.standard_normal(3100), 100, 0)
+        errors.append([error_of(data, penalty) for penalty in (WeightedL1(), "lasso")])
+        validation.append(
+            BilevelRegressor(penalty=WeightedL1()).fit(X[:100], data.y_train).val_error_
+        )
+    assert np.mean(errors, axis=0)[0] <= 1.01 * np.mean(errors, axis=0)[1]
+    assert np.mean(validation) > 0.5
+
+
+@pytest.mark.parametrize("loss, noise", [("l1", "LN"), ("linf", "UN")])
+def test_a_lambda_for_each_feature_pays_with_a_piecewise_linear_loss(loss, noise):
+    errors = []
+    for seed in range(6):
+        data = grouped(seed, noise, n_train=60, n_val=200, n_features=80, n_groups=16, n_active=2)
+        freed, shared = (
+            select("admm_bda", on(data, p, loss=loss)) for p in (WeightedL1(), "lasso")
+        )
+        exact = solve(data.X_train, data.y_train, freed.lam, loss=loss, penalty=WeightedL1())
+        np.testing.assert_allclose(freed.coef, exact.coef, atol=1e-6)
+        errors.append([data.test_error(found.coef) for found in (freed, shared)])
+    assert np.mean(errors, axis=0)[0] < 0.9 * np.mean(errors, axis=0)[1]
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("bounds", [None, (-0.4, 0.9)])
+@pytest.mark.parametrize("ridges", [(5.0, 1e-4, 0.3), (0.0, 2.0, 40.0)])
+def test_sources_match_clarabel(loss, bounds, ridges):
+    (X, y), labels = regression(0, 30, 45), np.arange(45) % 3
+    l1 = lambda_max(X, y, loss) * np.array([0.002, 0.1, 0.03])
+    l2 = ridge_unit(X, y, loss) * np.array(ridges) / 30
+    options = {"loss": loss, "penalty": SourceElasticNet(labels), "bounds": bounds}
+    found = solve(X, y, np.c_[l1, l2].ravel(), fit_intercept=True, **options)
+    best = clarabel(X, y, l1[labels], l2[labels], loss, True, bounds)[0]
+    assert found.converged and found.objective == pytest.approx(best, rel=1e-6)
+    assert found.iterations == 0  # the pivots did it all
+
+
+def test_the_estimator_names_each_sources_lambdas_and_keeps_its_bounds():
+    X, y = regression(0, 90, 6)
+    model = BilevelRegressor("l1", SourceElasticNet(list("bbbaaa")), bounds=(0, 1.5)).fit(X, y)
+    assert model.lambda_names_ == ["l1_a", "l2_a", "l1_b", "l2_b"]
+    assert model.coef_.min() == 0 and model.coef_.max() == 1.5

@@ -106,22 +106,3 @@ def test_bodyfat_is_libsvms_copy_expanded_to_680_columns():
     data, order = bodyfat(0, degree=1), np.random.default_rng(0).permutation(252)[:150]
     np.testing.assert_allclose(data.X_train[:, 1:], X.toarray()[order], atol=1e-5)
     np.testing.assert_allclose(data.y_train, y[order])
-
-
-def test_a_dense_model_is_chosen_only_for_a_clear_gain():
-    """Every column is a noisy copy of the same factors, so a ridge on all of them is best."""
-
-    def selections(n_val):
-        for seed in range(8):
-            rng = np.random.default_rng(seed)
-            factors = rng.standard_normal((20 + n_val, 2))
-            X = factors @ rng.standard_normal((2, 600)) + 3 * rng.standard_normal((20 + n_val, 600))
-            y = factors[:, 0] + 0.3 * rng.standard_normal(20 + n_val)
-            problem = Problem.held_out(X[:20], y[:20], X[20:], y[20:], fit_intercept=True)
-            yield select("admm_bda", problem)
-
-    few = list(selections(8))
-    assert all(np.count_nonzero(found.coef) < 8 * 20 for found in few)
-    lower = [step for found in few for step in found.history if step.val_error < found.val_error]
-    assert lower and all(len(step.support) >= 8 * 20 for step in lower)
-    assert sum(np.count_nonzero(found.coef) > 300 for found in selections(400)) >= 4

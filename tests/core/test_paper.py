@@ -8,8 +8,8 @@ from admmbda import solve
 from admmbda.methods import select
 from admmbda.methods.admm_bda_paper import PaperAdmm
 from admmbda.methods.pgm_bda import ProximalGradient
-from admmbda.methods.settings import PaperSettings
 from admmbda.problem import Problem
+from admmbda.upper.settings import PaperSettings
 from tests.core.reference import (
     LOSSES,
     lambda_max,

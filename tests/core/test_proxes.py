@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from admmbda import Loss, SparseGroup, WeightedL1
+from admmbda import Loss, SourceElasticNet, SparseGroup, WeightedL1
 from admmbda.checks import bounded
-from admmbda.criteria import HuberError, SquaredError
+from admmbda.criteria import HuberError, SquaredError, Validation
 from admmbda.losses import as_loss
 from admmbda.penalties import ElasticNet, Lasso
 from tests.core.reference import LOSSES, loss_expression, loss_value, minimise
@@ -21,6 +21,7 @@ PENALTIES = {
     "lasso": Lasso().sized(8),
     "weighted": WeightedL1().sized(8),
     "groups": SparseGroup(GROUPS),
+    "sources": SourceElasticNet(GROUPS).sized(8),
     "boxed": bounded(ElasticNet(), (-0.3, 0.8), 8),
     "off zero": bounded(Lasso(), (0.2, None), 8),
 }
@@ -82,7 +83,7 @@ def test_penalty_meets_fenchel_and_has_the_right_derivatives(name, seed, step):
     np.testing.assert_allclose(lam @ penalty.gradients(v), slopes, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["elastic net", "weighted", "groups"])
+@pytest.mark.parametrize("name", ["elastic net", "weighted", "groups", "sources"])
 @quick
 @given(seeds)
 def test_dual_norm_is_where_the_prox_leaves_zero(name, seed):
@@ -95,17 +96,37 @@ def test_dual_norm_is_where_the_prox_leaves_zero(name, seed):
 
 @quick
 @given(seeds)
+def test_the_group_prox_takes_a_step_for_each_coordinate(seed):
+    penalty, rng = PENALTIES["groups"], np.random.default_rng(seed)
+    v, lam, steps = 3 * rng.standard_normal(8), rng.uniform(0.01, 1, 4), 10 ** rng.uniform(-2, 1, 8)
+    x, root = penalty.prox(v, steps, lam), np.sqrt(steps)
+    g = (v - x) / steps  # Fenchel and Young: equality holds for a subgradient alone
+    assert penalty.dual_norm(g, lam) <= 1 + 1e-9
+    assert penalty.value(x, lam) == pytest.approx(x @ g, abs=1e-8)
+    expected = numeric_jacobian(lambda u: penalty.prox(u * root, steps, lam) / root, v / root)
+    jacobian = penalty.prox_derivative(v, steps, lam).apply(np.eye(8))
+    np.testing.assert_allclose(jacobian, expected, atol=1e-5)
+
+
+def on_zeros(criterion, rows):
+    """Predictions of a target of zeros are their own residuals."""
+    return Validation(criterion, np.zeros(rows), np.full(rows, 1 / rows))
+
+
+@quick
+@given(seeds)
 def test_huber_error_is_the_joint_minimum_over_its_scale(seed):
     r, huber = np.random.default_rng(seed).standard_t(1.5, 12), HuberError()
     sigma = np.geomspace(1e-3, 1e3, 20001)[:, None]
     t, cut = abs(r) / sigma, huber.THRESHOLD
     each = np.where(t < cut, t**2 / 2, cut * t - cut**2 / 2)
     level = (sigma * (huber.A + each)).mean(axis=1).min()
-    assert huber.value(r) == pytest.approx(level**2 / (4 * huber.A), rel=1e-6)
+    huber = on_zeros(huber, 12)
+    assert huber.value(r) == pytest.approx(level**2 / (4 * HuberError.A), rel=1e-6)
     expected = numeric_jacobian(lambda u: np.array([huber.value(u)]), r, 1e-6)[0]
     np.testing.assert_allclose(huber.gradient(r), expected, rtol=1e-4, atol=1e-7)
 
 
 def test_huber_error_is_the_squared_error_without_outliers():
     r = np.array([1.0, -1.1, 0.9, -1.0])
-    assert HuberError().value(r) == pytest.approx(SquaredError().value(r))
+    assert on_zeros(HuberError(), 4).value(r) == pytest.approx(on_zeros(SquaredError(), 4).value(r))

@@ -14,7 +14,7 @@ from admmbda.losses import L1, L2, Linf, Loss, Squared
 from admmbda.lower.block import Block
 from admmbda.lower.pivots.piecewise import pivot_piecewise
 from admmbda.lower.pivots.quadratic import pivot_quadratic
-from admmbda.lower.pivots.rows import RowForm, row_form
+from admmbda.lower.pivots.rows import row_form
 from admmbda.penalties import Separable
 
 Outcome = tuple[Floats, Floats, int, bool]
@@ -96,13 +96,14 @@ def _exact_fit(block: Block, penalty: Separable, found: Outcome, budget: int) ->
 
 
 def _piecewise(block: Block, penalty: Separable, x: Floats, z: Floats, budget: int) -> Outcome:
-    form: RowForm = row_form(block, penalty, x, z)
+    form = row_form(block, penalty, x, z).with_even_ridge()
     jitter = block.training.jitter[: len(form.b)]
     pivots, solved = pivot_piecewise(
         form.C, form.b, jitter, form.below, form.above, form.w, form.ridge, form.low, form.high,
         form.x, form.z, budget,
     )  # fmt: skip
     x, z = form.back(len(x), len(z))
+    x[: block.k] = x[: block.k].clip(penalty.low, penalty.high)
     dust = np.abs(x[: block.k]) * block.norms < 1e-14 * block.training.length
     x[: block.k][dust & (penalty.low <= 0) & (penalty.high >= 0)] = 0.0  # left by degenerate rows
     return x, z, pivots, solved

@@ -26,7 +26,7 @@ def pivot_quadratic(
     b: Floats,
     norms: Floats,
     w: Floats,
-    ridge: float,
+    ridge: Floats,
     low: Floats,
     high: Floats,
     x: Floats,
@@ -34,7 +34,7 @@ def pivot_quadratic(
     capacity: int,
     budget: int,
 ) -> tuple[int, bool, float]:
-    """Minimise ½‖Bᵀx − b‖² + Σ w_j|x_j| + ½ ridge ‖x‖² over the box, in place; r gets the residual.
+    """Minimise ½‖Bᵀx − b‖² + Σ (w_j|x_j| + ½ ridge_j x_j²) over the box, in place; r = Bᵀx − b.
 
     Each pivot takes a Newton step on the moving coordinates, as far as it pays. When they have
     settled, the resting ones that gain most join them. Returns the number of pivots, whether the
@@ -55,7 +55,7 @@ def pivot_quadratic(
                 if size == capacity:
                     return 0, False, 0.0
                 sign[j] = math.copysign(1.0, x[j])
-                size = _join(B, R, moving, size, j, ridge, d)
+                size = _join(B, R, moving, size, j, ridge[j], d)
 
     length, batch, settled, pivots = math.sqrt(dot(b, b, ZERO, m)), 4, 0, 0
     while True:
@@ -64,16 +64,16 @@ def pivot_quadratic(
         rounding, unsettled = length, 0.0
         for a in range(size):
             j = moving[a]
-            slope[j] = dot(B[j], r, ZERO, m) + ridge * x[j] + w[j] * sign[j]
+            slope[j] = dot(B[j], r, ZERO, m) + ridge[j] * x[j] + w[j] * sign[j]
             rounding += abs(x[j]) * norms[j]
-            unsettled = max(unsettled, abs(slope[j]) / (norms[j] + math.sqrt(ridge)))
+            unsettled = max(unsettled, abs(slope[j]) / (norms[j] + math.sqrt(ridge[j])))
         rounding *= 4e-15
         old = size
         if unsettled <= rounding or settled > 2:
             for j in range(k):
                 gain[j] = 0.0
                 if sign[j] == 0 and refused[j] == 0:
-                    slope[j] = dot(B[j], r, ZERO, m) + ridge * x[j]
+                    slope[j] = dot(B[j], r, ZERO, m) + ridge[j] * x[j]
                     rate = pull(x[j], slope[j], w[j], low[j], high[j])
                     if abs(rate) > 2 * rounding * norms[j]:
                         gain[j] = rate / norms[j]
@@ -89,7 +89,7 @@ def pivot_quadratic(
                 sign[best] = math.copysign(1.0, x[best] if x[best] != 0 else gain[best])
                 slope[best] += w[best] * sign[best]
                 gain[best] = 0.0
-                size = _join(B, R, moving, size, best, ridge, d)
+                size = _join(B, R, moving, size, best, ridge[best], d)
                 if R[size - 1, size - 1] < 1e-6 * norms[best]:  # a dependent column joins alone
                     if size > old + 1:
                         size = _leave(R, moving, sign, size, size - 1)
@@ -116,13 +116,14 @@ def pivot_quadratic(
             batch = min(2 * batch, 64) if size - old == offered else max(size - old, 1)
 
         clear(q, m)
-        count, descent = ZERO, 0.0
+        count, descent, curvature = ZERO, 0.0, 0.0
         for a in range(size):
             j = moving[a]
             axpy(d[a], B[j], q, ZERO, m)
             descent += slope[j] * d[a]
+            curvature += ridge[j] * d[a] * d[a]
             count = note_kinks(kinks, count, a, x[j], sign[j], d[a], w[j], low[j], high[j])
-        curvature = dot(q, q, ZERO, m) + ridge * dot(d, d, ZERO, size)
+        curvature += dot(q, q, ZERO, m)
         step, stop, remaining = minimise(kinks, count, heap, descent, curvature)
         if not (descent < 0 and step < math.inf):
             settled = 3
@@ -140,7 +141,7 @@ def pivot_quadratic(
             size = _leave(R, moving, sign, size, a)
 
     for a in range(size):
-        d[a] = w[moving[a]] * sign[moving[a]] + ridge * x[moving[a]]
+        d[a] = w[moving[a]] * sign[moving[a]] + ridge[moving[a]] * x[moving[a]]
     solve_lower(R, d, size)
     return pivots, True, dot(d, d, ZERO, size)
 

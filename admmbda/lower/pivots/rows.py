@@ -1,6 +1,6 @@
 """The ℓ1 and ℓ∞ losses, written as one kinked term for each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +24,29 @@ class RowForm:
     high: Floats
     x: Floats
     z: Floats
+    units: Floats | float = 1.0
+    """x is the block's x times these."""
+
+    def with_even_ridge(self) -> "RowForm":
+        """In units that make every ridge that is not zero the same, as the Newton steps need."""
+        largest = self.ridge.max(initial=0.0)
+        if self.ridge.min(initial=largest, where=self.ridge > 0) == largest:
+            return self
+        units = np.sqrt(np.where(self.ridge > 0, self.ridge / largest, 1.0))
+        return replace(
+            self,
+            C=self.C / units[:, None],
+            w=self.w / units,
+            ridge=largest * (self.ridge > 0),
+            low=self.low * units,
+            high=self.high * units,
+            x=self.x * units,
+            units=units,
+        )
 
     def back(self, k: int, m: int) -> tuple[Floats, Floats]:
         """x and z as the block has them."""
-        return self.x[:k], self.z if len(self.z) == m else self.z[:m] - self.z[m:]
+        return (self.x / self.units)[:k], self.z if len(self.z) == m else self.z[:m] - self.z[m:]
 
 
 def row_form(block: Block, penalty: Separable, x: Floats, z: Floats) -> RowForm:

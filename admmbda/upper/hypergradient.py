@@ -1,30 +1,27 @@
 """∇φ in log λ, by implicit differentiation: one adjoint solve, however many λ there are."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.lower.block import Block
 from admmbda.lower.face import Face
-from admmbda.methods.evaluator import Evaluation
 from admmbda.problem import Problem
+from admmbda.upper.evaluation import Evaluation
 
 
-def hypergradient(
-    problem: Problem, found: Evaluation, slopes: Sequence[Floats] | None = None
-) -> Floats:
-    """The gradient of the mean validation error.
+def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> Floats:
+    """The gradient of the validation error.
 
-    `slopes` replace, for each fold, the criterion's gradient in the validation residuals.
+    With a piecewise linear loss, x(λ) is mostly piecewise constant, and the gradient says nothing
+    of the steps. `smooth` then gives that of a smoothed problem with the same solution.
     """
-    slopes = slopes or [problem.criterion.gradient(r) for r in found.residuals]
+    slopes = problem.by_fold(problem.judge.gradient(found.predicted))
     total, lam = np.zeros(len(found.theta)), np.exp(found.theta)
     for fold, point, slope in zip(problem.folds, found.points, slopes, strict=True):
         if not len(point.support):
             continue
         block = Block(fold.training.reduced, point.support, lam * fold.scale)
-        outer = fold.gradient(block, slope)
-        adjoint = Face(block, block.pack(point), point.z).adjoint(outer)
+        face = Face(block, block.pack(point), point.z, smooth and not block.loss.isotropic)
+        adjoint = face.adjoint(fold.gradient(block, slope))
         total -= block.lam * (block.penalty.gradients(point.values) @ adjoint[: block.k])
-    return np.where(np.isfinite(total), total, 0.0) / len(problem.folds)
+    return np.where(np.isfinite(total), total, 0.0)

@@ -2,14 +2,14 @@
 
 from admmbda.arrays import Floats
 from admmbda.losses import Squared
-from admmbda.methods.settings import SearchSettings
 from admmbda.problem import Problem
+from admmbda.upper.settings import SearchSettings
 
 
 def search_box(problem: Problem) -> tuple[Floats, Floats]:
     """The bounds of each log λ, with none tied."""
     space = problem.space
-    return space.low[space.ties], space.high[space.ties]
+    return space.spread(space.low), space.spread(space.high)
 
 
 def trial_count(problem: Problem, settings: SearchSettings) -> int:

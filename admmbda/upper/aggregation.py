@@ -31,7 +31,7 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     """A certified solution at λ that validates at least as well as `point`."""
     training = fold.training.reduced
     penalty = training.penalty
-    if max(penalty.degrees) > 1 or point.gap > problem.tol:
+    if max(penalty.degrees) > 1 or point.gap > problem.tol or not fold.judge.count:
         return point  # a ridge makes the solution unique
     if isinstance(penalty, Separable):
         if not _may_tie(training, penalty, lam, point):
@@ -51,8 +51,8 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     elif not training.twins[block.columns].any():
         return point
     other = other or _iterate(problem, fold, block, point, mu)
-    value = problem.criterion.value
-    better = value(fold.residual(other)) < value(fold.residual(point)) * (1 - 1e-9)
+    value = fold.judge.value
+    better = value(fold.predict(other)) < value(fold.predict(point)) * (1 - 1e-9)
     return other if better and other.gap <= problem.tol else point
 
 
@@ -80,13 +80,13 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
     directions, G, slack, low, high = _solution_set(block, x, point.z)
     if directions.shape[1] > _LARGEST_POLYHEDRON:
         return None
-    start, criterion = fold.residual(point), problem.criterion
+    start, criterion = fold.predict(point), fold.judge
     error = criterion.value(start)
     if not directions.shape[1] or not error:
         return point
-    size = np.linalg.norm(start)
+    size = np.linalg.norm(start - criterion.y)
     moves = size * directions.T
-    effects = np.array([fold.residual(block.unpack(x + d, point.z)) - start for d in moves]).T
+    effects = np.array([fold.predict(block.unpack(x + d, point.z)) - start for d in moves]).T
     # In coordinates where the criterion is round, the minimiser needs only a few steps.
     strengths, turn = np.linalg.eigh(effects.T @ effects / size**2)
     if strengths[-1] < 1e-12 * len(start) / len(point.z):
@@ -151,11 +151,11 @@ def _iterate(problem: Problem, fold: Fold, block: Block, point: Point, mu: float
     state = admm.state
     for j in range(_STEPS):
         lower = admm.apply(state)
-        residual = fold.residual(block.unpack(admm.x, admm.z))
-        gradient = fold.gradient(block, problem.criterion.gradient(residual)) / scales
+        predicted = fold.predict(block.unpack(admm.x, admm.z))
+        gradient = fold.gradient(block, fold.judge.gradient(predicted)) / scales
         if j == 0:  # s is the step that would be exact along the first gradient
-            change = fold.residual(block.unpack(admm.x + gradient / scales, admm.z)) - residual
-            s = len(residual) * (gradient @ gradient) / (change @ change or np.inf)
+            change = fold.predict(block.unpack(admm.x + gradient / scales, admm.z)) - predicted
+            s = len(predicted) * (gradient @ gradient) / (change @ change or np.inf)
         state = (1 - mu) * lower + mu * state
         state[m:] -= mu * (1 - mu) * s * (1 - j / _STEPS) / np.sqrt(j + 1) * gradient
     start = replace(block.unpack(admm.x, admm.z), near=block.columns)

@@ -13,11 +13,11 @@ from scipy.sparse.linalg import svds
 
 from admmbda.arrays import Floats, Matrix, Table
 from admmbda.lower.block import Block
-from admmbda.methods.evaluator import Evaluator
-from admmbda.methods.settings import UnrolledSettings
 from admmbda.penalties import Separable
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.settings import UnrolledSettings
 
 
 class Unrolled(ABC):
@@ -28,12 +28,12 @@ class Unrolled(ABC):
 
     def __init__(self, problem: Problem, fold: Fold, settings: UnrolledSettings) -> None:
         training, count = fold.training, len(problem.names)
-        self.fold, self.criterion, self.settings = fold, problem.criterion, settings
+        self.fold, self.settings = fold, settings
         self.block = block = Block(training, np.arange(training.design.n), np.ones(count))
         self.A, self.b = block.B.T, block.b
         self.norm_squared = _norm_squared(self.A)
-        self.A_val, self.b_val = fold.rows_for(block), fold.target - training.offset
-        self.lipschitz = _norm_squared(self.A_val) / len(self.b_val)
+        self.A_val = fold.rows_for(block)
+        self.lipschitz = _norm_squared(self.A_val) / fold.validation.m
         self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
 
     def retune(self, lam: Floats, depth: float) -> None:
@@ -54,14 +54,17 @@ class Unrolled(ABC):
     def run(self) -> Floats:
         """Step 1; returns the gradient in log λ of F at its last iterate."""
         mu, s = self.settings.mu, self.settings.s * self.metric / self.lipschitz
-        A_val, b_val, m = self.A_val, self.b_val, len(self.b_val)
+        A_val, m = self.A_val, self.fold.validation.m
         for j in range(self.settings.inner_steps):
             x_l, dx_l = self.lower_step()
             step = s / (j + 1) / self.metric
-            x_u = self.x - step * (A_val.T @ self.criterion.gradient(A_val @ self.x - b_val))
+            x_u = self.x - step * (A_val.T @ self._slopes())
             dx_u = self.dx - step * (A_val.T @ (A_val @ self.dx)) / m
             self.x, self.dx = self._project(mu * x_u + (1 - mu) * x_l, mu * dx_u + (1 - mu) * dx_l)
-        return self.criterion.gradient(A_val @ self.x - b_val) @ (A_val @ self.dx)
+        return self._slopes() @ (A_val @ self.dx)
+
+    def _slopes(self) -> Floats:
+        return self.fold.judge.gradient(self.A_val @ self.x + self.fold.training.offset)
 
     def _project(self, x: Floats, dx: Table) -> tuple[Floats, Table]:
         penalty, k = self.block.penalty, self.block.k

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.lower.solver import carried, on_all_rows, solve_lower
 from admmbda.lower.training import Point
-from admmbda.methods.edges import edges
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection, Step
+from admmbda.upper.diagnosis import EXACT_FIT, edges, is_exact
+from admmbda.upper.evaluation import Evaluation
 
 Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 """Given one lower-level solution, returns the one that should be judged."""
@@ -20,39 +21,16 @@ _REMEMBERED = 64
 """So many recent solutions are kept for warm starts."""
 
 
-@dataclass(slots=True)
-class Evaluation:
-    """What each fold gave at θ = log λ."""
-
-    theta: Floats
-    starts: Sequence[Point]
-    """The solver's own solutions, which make the best warm starts."""
-    points: Sequence[Point]
-    residuals: Sequence[Floats]
-    error: float
-    movable: float
-    """The part of the error against which a gain is measured."""
-    converged: bool
-    index: int
-    """Its place in the history."""
-    size: float
-    """The mean number of non-zeros."""
-
-    def beats(self, other: "Evaluation") -> bool:
-        """Certified results come first; a difference within rounding error is a tie."""
-        if self.converged != other.converged:
-            return self.converged
-        return self.error < other.error * (1 - 1e-9)
-
-
 class Evaluator:
     """Solves at any λ from the nearest earlier solution, and keeps the history and the best."""
 
     best: Evaluation
 
-    def __init__(self, problem: Problem, chooser: Chooser | None = None) -> None:
+    def __init__(
+        self, problem: Problem, chooser: Chooser | None = None, started: float | None = None
+    ) -> None:
         self.problem, self.chooser = problem, chooser
-        self.started = time.perf_counter()
+        self.started = started or time.perf_counter()
         self.history: list[Step] = []
         self.short_solves = 0
         space = problem.space
@@ -66,7 +44,7 @@ class Evaluator:
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
-        if self.accepts(found):
+        if not self.history or found.beats(self.best):
             self.best = found
         point = found.points[0]
         intercept = self.problem.folds[0].training.intercept_of(point)
@@ -75,19 +53,23 @@ class Evaluator:
         self.history.append(step)
         return found
 
-    def accepts(self, found: Evaluation) -> bool:
-        """Whether a new evaluation becomes the best."""
-        return not self.history or found.beats(self.best)
-
     def shared(self, shared: Floats) -> Evaluation:
         """Evaluate with the tied λ together."""
-        return self(shared[self.problem.space.ties])
+        return self(self.problem.space.spread(shared))
 
-    def shares(self, found: Evaluation) -> Floats:
-        """⟨∇R_i(x), x⟩ for each shared λ, in the first fold; times λ, its share of shrinkage."""
-        point, training = found.points[0], self.problem.folds[0].training
-        gradients = training.penalty.take(point.support, training.design.n).gradients(point.values)
-        return self.problem.space.total(gradients @ point.values)
+    def shrinkage(self, found: Evaluation) -> Floats:
+        """λ_i⟨∇R_i(x), x⟩, summed for each shared λ, in the fold with the most features."""
+        pairs = zip(self.problem.folds, found.points, strict=True)
+        fold, point = max(pairs, key=lambda pair: len(pair[1].support))
+        penalty = fold.training.penalty.take(point.support, fold.training.design.n)
+        each = penalty.gradients(point.values) @ point.values
+        return self.problem.space.total(np.exp(found.theta) * each)
+
+    def equivalents(self, found: Evaluation) -> Floats:
+        """For each shared λ, the value at which its term would shrink x as the leading ones do."""
+        space, shrinkage = self.problem.space, self.shrinkage(found)
+        ratios = shrinkage @ space.leading / np.where(shrinkage > 0, shrinkage, np.inf)
+        return np.exp(space.gather(found.theta)) * ratios
 
     def final_point(self, found: Evaluation) -> Point:
         """The solution on the final fit's rows."""
@@ -97,33 +79,49 @@ class Evaluator:
             point = solve_lower(reduced, lam, problem.tol, carried(reduced, lam, found.starts[0]))
         return on_all_rows(problem.final, lam, problem.tol, point)
 
-    def finish(self, chosen: Evaluation | None = None, notes: Sequence[str] = ()) -> Selection:
-        """The result for `chosen`, by default the best so far."""
+    def finish(
+        self,
+        chosen: Evaluation | None = None,
+        notes: Sequence[str] = (),
+        diagnosed: Evaluation | None = None,
+    ) -> Selection:
+        """The result for `chosen`, by default the best so far.
+
+        `diagnosed` is the point that is held against the bounds of Λ, if that is another.
+        """
         chosen, final = chosen or self.best, self.problem.final
         point = self.final_point(chosen)
-        coef = np.zeros(final.design.n)
-        coef[point.support] = point.values
         certified = bool(point.gap <= self.problem.tol)
+        elapsed = time.perf_counter() - self.started
+        exact, bounds = self.diagnose(diagnosed or chosen)
         return Selection(
             lam=np.exp(chosen.theta),
-            coef=coef,
+            coef=point.dense(final.design.n),
             intercept=final.intercept_of(point),
             val_error=chosen.error,
             gap=float(point.gap),
             converged=certified and chosen.converged,
-            time_s=time.perf_counter() - self.started,
+            time_s=elapsed,
             history=self.history,
             chosen=chosen.index,
-            notes=tuple(notes),
-            edges=edges(self, chosen),
+            predicted=chosen.predicted,
+            notes=(*notes, *[EXACT_FIT] * exact),
+            edges=bounds,
             short_solves=self.short_solves + (self.problem.refits and not certified),
         )
+
+    def diagnose(self, found: Evaluation) -> tuple[bool, tuple[str, ...]]:
+        """Whether the fit is exact, and if not, a sentence for each bound of Λ in its way."""
+        problem, probe = self.problem, partial(self.probe, start=found)
+        if is_exact(problem, found, probe):
+            return True, ()
+        return False, tuple(edges(problem, found, probe, self.shrinkage(found)))
 
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
         problem, lam, nearest = self.problem, np.exp(theta), start or self._nearest(theta)
-        starts, points, residuals = [], [], []
-        error = movable = size = gap = 0.0
+        starts, points, predictions = [], [], []
+        size = gap = 0.0
         for number, fold in enumerate(problem.folds):
             warm, scaled = nearest.starts[number] if nearest else None, lam * fold.scale
             point = solve_lower(fold.training.reduced, scaled, problem.tol, warm)
@@ -131,13 +129,14 @@ class Evaluator:
             if self.chooser:
                 point = self.chooser(problem, fold, scaled, point)
             points.append(point)
-            residuals.append(fold.residual(point))
-            value, part = problem.criterion.measure(residuals[-1])
-            error, movable = error + value, movable + part
+            predictions.append(fold.predict(point))
             size, gap = size + len(point.support), max(gap, point.gap)
-        error, movable, size = (total / len(points) for total in (error, movable, size))
+        predicted, size = np.concatenate(predictions), size / len(points)
+        error, reducible = problem.judge.measure(predicted)
         converged, index = gap <= problem.tol, len(self.history)
-        return Evaluation(theta, starts, points, residuals, error, movable, converged, index, size)
+        return Evaluation(
+            theta, starts, points, predicted, error, reducible, converged, index, size
+        )
 
     def _nearest(self, theta: Floats) -> Evaluation | None:
         if not self.recent:

@@ -1,0 +1,55 @@
+"""Stage 3, descent: follow the hypergradient in the shared log λ."""
+
+import numpy as np
+
+from admmbda.arrays import Floats
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.hypergradient import hypergradient
+from admmbda.upper.settings import DescentSettings
+
+_GROW, _SHRINK = 1.2, 0.5
+"""Rprop's factors (Riedmiller and Braun, 1993)."""
+_ROUGH_STEP = 0.2
+"""The first step of a norm's log λ where φ is rough, and the path has been bisected already."""
+_RIDGE_STEP = 1.0
+"""A ridge acts over decades, where a norm acts over a factor of two or three."""
+_PROMISE = 0.2
+"""A step must promise this multiple of `step_tol` as relative gain."""
+_FLAT = 1e-6
+"""A relative slope below this is rounding error."""
+
+
+class Rprop:
+    """A step length for each coordinate, which grows while its slope keeps its sign.
+
+    It needs no line search and no common scale, and kinks in φ do not mislead it.
+    """
+
+    def __init__(self, lengths: Floats) -> None:
+        self.lengths, self.signs = lengths, np.zeros(len(lengths))
+
+    def observe(self, gradient: Floats) -> None:
+        turn, self.signs = self.signs * np.sign(gradient), np.sign(gradient)
+        self.lengths = self.lengths * np.where(turn > 0, _GROW, np.where(turn < 0, _SHRINK, 1.0))
+
+    def retreat(self) -> None:
+        self.lengths = self.lengths * _SHRINK
+
+
+def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
+    """Step from the best point so far, until a step is too short or promises too little."""
+    problem, space, loss = evaluate.problem, evaluate.problem.space, evaluate.problem.final.loss
+    first = loss.stride / 2 if loss.isotropic else _ROUGH_STEP
+    steps, here = Rprop(np.where(space.sparsifying, first, _RIDGE_STEP)), None
+    for _ in range(settings.max_steps):
+        if here is evaluate.best:
+            steps.retreat()
+        else:
+            here = evaluate.best
+            shared, gradient = space.gather(here.theta), space.total(hypergradient(problem, here))
+            steps.observe(gradient * (np.abs(gradient) > _FLAT * here.reducible))
+        move = space.clip(shared - steps.signs * steps.lengths) - shared
+        promising = -gradient @ move > _PROMISE * settings.step_tol * here.reducible
+        if not promising or np.abs(move).max() < settings.step_tol:
+            return
+        evaluate.shared(shared + move)

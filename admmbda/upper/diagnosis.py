@@ -1,0 +1,63 @@
+"""What users should know of a chosen λ: that the fit is exact, or that the box Λ held it back."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from admmbda.arrays import Floats
+from admmbda.problem import Problem
+from admmbda.upper.evaluation import Evaluation
+
+Probe = Callable[[Floats], Evaluation]
+
+EXACT_FIT = (
+    "The fit is exact: the columns predict the target on validation rows, but for shrinkage and "
+    "rounding. If the data should have noise, look for a column computed from the target."
+)
+_ROUNDING, _NEARLY_EXACT = 1e-9, 1e-4
+"""Errors as fractions of the null model's."""
+_SHRINKAGE_ONLY = 0.25
+"""An error that is all shrinkage falls by e⁻² when every λ falls by e⁻¹; noise would not."""
+_NOTABLE = 0.01
+"""The relative gain beyond a bound that is worth a warning."""
+_ON_BOUND = 1e-9
+
+
+def is_exact(problem: Problem, found: Evaluation, probe: Probe) -> bool:
+    """Whether nothing but shrinkage and rounding is left of the validation error."""
+    constants = [np.full(fold.validation.m, fold.training.offset) for fold in problem.folds]
+    null = problem.judge.value(np.concatenate(constants))
+    if not (problem.final.length and 0 <= found.error <= _NEARLY_EXACT * null):
+        return False
+    if found.error <= _ROUNDING * null:
+        return True
+    space = problem.space
+    at_floor = (space.gather(found.theta) - space.low < _ON_BOUND)[space.leading].all()
+    return bool(at_floor) and probe(found.theta - 1.0).error < _SHRINKAGE_ONLY * found.error
+
+
+def edges(problem: Problem, found: Evaluation, probe: Probe, shares: Floats) -> Iterator[str]:
+    """A sentence for each bound that `found` touches and beyond which the error still falls.
+
+    `shares` are each shared λ's part of the shrinkage.
+    """
+    space = problem.space
+    shared = space.gather(found.theta)
+    for i, norm in enumerate(space.sparsifying if found.converged else ()):
+        for side, bound, beyond in (("lower", space.low[i], -1), ("upper", space.high[i], 1)):
+            # A term at its floor that does next to none of the shrinking is as good as off.
+            idle = beyond < 0 and shares[i] < _NOTABLE * shares.sum()
+            nothing_to_shrink = not found.size and (beyond > 0 or not space.leading[i])
+            if abs(shared[i] - bound) > _ON_BOUND or idle or nothing_to_shrink:
+                continue
+            tied = space.ties == i
+            outside = probe(found.theta + beyond * tied)
+            if outside.converged and found.error - outside.error > _NOTABLE * found.reducible:
+                name = problem.names[tied.argmax()] if tied.sum() == 1 else "the shared λ"
+                unit = "λ_max" if norm else "its unit"
+                yield (
+                    f"{name} = {math.exp(bound):.3g} is on the {side} bound of its range "
+                    f"({math.exp(bound - space.unit[i]):.3g} × {unit}), and validation error "
+                    "still falls beyond it; widen lambda_range"
+                )

@@ -1,0 +1,66 @@
+"""Stage 2, mixing: bring in the terms that the path left off, such as the ridge.
+
+Their slope in log λ vanishes at the floor of Λ, so a descent alone would never raise them.
+"""
+
+import math
+
+import numpy as np
+
+from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluator import Evaluator
+
+_TRADES = (0.3, 0.6, 1.2, 2.4, 4.8)
+"""Successive cuts in the leading log λ, in units of the loss's step. The first is small, as it
+only asks whether the other terms help at all."""
+WORTHWHILE = 1e-3
+"""The relative gain for which a stage goes on."""
+_DENSE_CUTS = (0.3, 0.03, 0.001)
+"""The fractions of λ₁ that are tried under a strong ridge."""
+_HOPELESS = 0.3
+"""A dense model whose relative error trails by more is not worth the cost of a denser one."""
+_PRIOR_SHARE = 0.5
+"""Of the validation error, the part that is taken for noise."""
+
+
+def trade_terms(evaluate: Evaluator, here: Evaluation) -> None:
+    """Hand more and more of the shrinkage from the leading term to the others, while that pays."""
+    space, step = evaluate.problem.space, evaluate.problem.final.loss.stride
+    for cut in _TRADES:
+        lam, kept = np.exp(space.gather(here.theta)), math.exp(-cut * step)
+        others = lam + (1 - kept) * evaluate.equivalents(here)
+        before = evaluate.best
+        here = evaluate.shared(space.clip(np.log(np.where(space.leading, kept * lam, others))))
+        if not _gains(here, before):
+            return
+
+
+def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) -> None:
+    """Many weak or collinear features have a second valley, at a strong ridge and a small λ₁.
+
+    It lies near the ridge of a Gaussian prior that spreads the explained variance over all columns.
+    Where that is weaker than the shrinkage at `start`, `trade_terms` has passed it already.
+    """
+    problem, best = evaluate.problem, evaluate.best
+    space, final, ridges = problem.space, problem.final, ~problem.space.sparsifying
+    if not (ridges.any() and best.reducible):
+        return
+    explained = max(null.error - best.error, WORTHWHILE * best.reducible)
+    ridge = _PRIOR_SHARE * best.reducible / explained * final.design.n / final.design.m
+    if not (final.loss.isotropic and final.loss.row_power == 1):
+        # Λ's unit has a norm's curvature ‖z‖/‖r‖ at x = 0, and it grows as the residual shrinks.
+        ridge *= math.sqrt(max(null.reducible / best.reducible, 1.0))
+    shared = np.where(ridges, space.unit + math.log(ridge), space.gather(start.theta))
+    if (np.exp(shared) <= evaluate.equivalents(start))[ridges].any():
+        return
+    before = None
+    for cut in _DENSE_CUTS:
+        found = evaluate.shared(space.clip(shared + math.log(cut) * space.sparsifying))
+        hopeless = found.error - best.error > _HOPELESS * best.reducible
+        if hopeless or (before and not _gains(found, before)):
+            return
+        before = found
+
+
+def _gains(found: Evaluation, before: Evaluation) -> bool:
+    return before.error - found.error > WORTHWHILE * before.reducible

@@ -1,0 +1,65 @@
+"""Stage 1, the path: lower the leading λ from λ_max, with the other terms off."""
+
+import math
+
+import numpy as np
+
+from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluator import Evaluator
+
+_NOTABLE_GAIN = 0.02
+_GROWTH, _EXTRA_FEATURES = 1.25, 20
+"""The path ends when the model has outgrown by this much the last one with a notable gain. φ has
+plateaus and bumps, so a rise in error alone says too little."""
+
+_SHORT_STEP = 0.45
+"""The fraction of the loss's step that is taken where the support swells. Solves grow dear with the
+support, and the minimum is usually close."""
+_SWELLING, _SWELLING_FEATURES = 1.3, 4
+_BIAS_ONLY, _BIAS_POWER = 0.01, 1.7
+"""Below this fraction of the null model's error, shrinkage is most of the error, which then falls
+like λ². Once it falls more slowly than this power, noise is about to enter."""
+
+_BISECTIONS = 4
+_ROUGHNESS = 0.2
+"""How far the relative error may dip between two points that are 1 apart in log λ."""
+_NARROWEST, _FLAT = 0.1, 1e-4
+"""An interval that is narrower in log λ, or whose relative errors differ less, hides nothing."""
+
+
+def follow_path(evaluate: Evaluator) -> list[Evaluation]:
+    """The evaluations, from the largest λ down, each started from the one before."""
+    space, long_step = evaluate.problem.space, evaluate.problem.final.loss.stride
+    shared = np.where(space.leading, space.high, space.low)
+    path = [evaluate.shared(shared)]
+    last_gain, step = path[0], long_step
+    while (shared > space.low).any():
+        shared = space.clip(shared - step * space.leading)
+        before, found = path[-1], evaluate.shared(shared)
+        path.append(found)
+        if last_gain.error - found.error > _NOTABLE_GAIN * last_gain.reducible:
+            last_gain = found
+        elif found.size >= _GROWTH * last_gain.size + _EXTRA_FEATURES:
+            break
+        swelling = found.size > _SWELLING * before.size + _SWELLING_FEATURES
+        bias_alone = before.error * math.exp(-_BIAS_POWER * step)
+        slowing = found is last_gain and bias_alone < found.error < _BIAS_ONLY * path[0].error
+        step = _SHORT_STEP * long_step if swelling or slowing else long_step
+    return path
+
+
+def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
+    """Halve the intervals that could hide the lowest error, and add their midpoints to the path.
+
+    With a piecewise linear loss φ is a rough staircase, whose slope does not point to its minimum.
+    """
+    for _ in range(_BISECTIONS if len(path) > 1 else 0):
+        best = evaluate.best
+        excess = np.array([found.error - best.error for found in path]) / (best.reducible or 1.0)
+        widths = np.abs(np.diff([found.theta for found in path], axis=0)).max(axis=1)
+        lowest = np.minimum(excess[:-1], excess[1:]) - _ROUGHNESS * widths
+        lowest[(np.abs(np.diff(excess)) < _FLAT) | (widths < _NARROWEST)] = np.inf
+        i = int(np.argmax(lowest <= lowest.min() + _FLAT))  # rounding error must not break a tie
+        if lowest[i] >= 0:
+            return
+        path.insert(i + 1, evaluate((path[i].theta + path[i + 1].theta) / 2))

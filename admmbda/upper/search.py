@@ -1,0 +1,28 @@
+"""The search of `admm_bda`, stage by stage. docs/algorithm.md gives the reasons for each."""
+
+from functools import partial
+
+from admmbda.problem import Problem
+from admmbda.upper.aggregation import aggregate
+from admmbda.upper.descent import descend
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.mixing import trade_terms, try_dense_ridge
+from admmbda.upper.path import bisect_path, follow_path
+from admmbda.upper.settings import DescentSettings
+
+
+def tune_shared(
+    problem: Problem, settings: DescentSettings, started: float | None = None
+) -> Evaluator:
+    """Search with all ties in place. The result is the `best` of the evaluator returned."""
+    evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started)
+    path = follow_path(evaluate)
+    if not problem.final.loss.isotropic:
+        bisect_path(evaluate, path)
+    # The other terms can only act on a model that has some features.
+    start = next((found for found in (evaluate.best, *path) if found.size), None)
+    if start and evaluate.best.reducible and not problem.space.leading.all():
+        trade_terms(evaluate, start)
+        try_dense_ridge(evaluate, start, null=path[0])
+    descend(evaluate, settings)
+    return evaluate

@@ -1,0 +1,187 @@
+"""Data that once gave a poor model without a word now gives a good one, or names the cause."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import sparse
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import GroupKFold, LeaveOneOut, cross_validate
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+
+from admmbda import BilevelRegressor, DataWarning, SourceElasticNet, SparseGroup, WeightedL1, solve
+from tests.core.reference import LOSSES, regression
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def mse(model, X, y):
+    return np.mean((model.predict(X) - y) ** 2)
+
+
+def test_the_huber_criterion_is_the_same_for_any_folds():
+    errors = []
+    for seed in range(5):
+        X, y = regression(seed, 1060, 20, noise=0.5)
+        y[:60:10] += 100
+        fits = (BilevelRegressor("l1", criterion="huber", cv=cv) for cv in (5, 20, LeaveOneOut()))
+        errors.append([mse(model.fit(X[:60], y[:60]), X[60:], y[60:]) for model in fits])
+    assert np.mean(errors, axis=0).max() < min(0.6, 1.2 * np.mean(errors, axis=0).min())
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("unit", [1e10, 1e16, 1e-12])
+@pytest.mark.parametrize("penalty", ["elastic_net", SparseGroup([0, 0, 1, 1])], ids=repr)
+def test_a_column_in_huge_or_tiny_units_does_not_hide_the_others(loss, unit, penalty):
+    X, y = regression(0, 600, 4)
+    X[:, 3 if unit > 1 else 0] *= unit
+    assert BilevelRegressor(loss, penalty).fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.97
+
+
+@pytest.mark.parametrize("loss", ["squared", "l1"])
+def test_units_that_spoil_the_model_are_named(loss):
+    X, y = regression(0, 60, 80)
+    X[:, 3:] *= 1000
+    X[:, 40] *= 10
+    frame = pd.DataFrame(X).add_prefix("c")
+    with pytest.warns(DataWarning, match=r"of column 'c40' is .* of column 'c0'.*StandardScaler"):
+        BilevelRegressor(loss).fit(frame, y)
+
+
+@pytest.mark.parametrize("scaler", [StandardScaler(), MinMaxScaler()], ids=type)
+@pytest.mark.parametrize("centre, spread", [(50, 10), (0, 30), (0, 0.01), (3, 1)])
+@pytest.mark.filterwarnings("ignore::admmbda.EdgeWarning")
+def test_validation_rows_that_skip_a_scaler_are_noticed(scaler, centre, spread):
+    X, y = regression(0, 400, 8)
+    X, steps = centre + spread * X, [("scale", scaler), ("model", BilevelRegressor())]
+    with pytest.warns(DataWarning, match=r"X_val is on another scale.*transform_input"):
+        Pipeline(steps).fit(X[:200], y[:200], model__X_val=X[200:300], model__y_val=y[200:300])
+    with sklearn.config_context(enable_metadata_routing=True):
+        steps[1][1].set_fit_request(X_val=True, y_val=True)
+        pipeline = Pipeline(steps, transform_input=["X_val"])
+        pipeline.fit(X[:200], y[:200], X_val=X[200:300], y_val=y[200:300])
+        assert pipeline.score(X[300:], y[300:]) > 0.97
+
+
+@pytest.mark.filterwarnings("ignore::admmbda.EdgeWarning")
+def test_one_validation_column_or_the_target_on_another_scale_is_named():
+    X, y = regression(0, 200, 8)
+    with pytest.warns(DataWarning, match="another scale than X in column 5,"):
+        BilevelRegressor().fit(X[:100], y[:100], X_val=X[100:] + 40 * np.eye(8)[5], y_val=y[100:])
+    with pytest.warns(DataWarning, match="y_val is on another scale"):
+        BilevelRegressor().fit(X[:100], y[:100], X_val=X[100:], y_val=100 * y[100:])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_validation_rows_of_the_same_kind_raise_no_doubt(seed):
+    rng = np.random.default_rng(seed)
+    X = [
+        rng.standard_cauchy((150, 3)),
+        np.exp(2 * rng.standard_normal((150, 1))),
+        1.0 * (rng.random((150, 40)) < 0.03),
+        np.c_[np.arange(150), rng.standard_normal((150, 4))],  # a trend in time
+    ][seed % 4]
+    y, cut = rng.standard_normal(150), rng.choice([100, 130, 147])
+    given = sparse.csr_array(X) if seed % 8 == 2 else X
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        BilevelRegressor().fit(given[:cut], y[:cut], X_val=given[cut:], y_val=y[cut:])
+    assert not [w for w in caught if "another scale" in str(w.message)]
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("penalty", ["elastic_net", "lasso", WeightedL1()], ids=repr)
+@pytest.mark.parametrize("shape", [(60, 10), (60, 100)])
+def test_an_exact_fit_says_so_and_does_not_advise_a_wider_range(loss, penalty, shape):
+    X, y = regression(0, *shape, noise=0.0)
+    with pytest.warns(DataWarning, match="fit is exact") as caught:
+        model = BilevelRegressor(loss, penalty).fit(X, y)
+    assert len(caught) == 1 and model.score(X, y) > 1 - 1e-6
+
+
+FRAME = pd.DataFrame(regression(0, 80, 3)[0], columns=["price", "tv", "radio"])
+SALES = -2 * FRAME.price - FRAME.tv + FRAME.radio + regression(1, 80, 1)[0][:, 0] / 10
+
+
+@pytest.mark.parametrize("kind", [pd.Series, dict])
+def test_labelled_settings_are_matched_by_name(kind):
+    low = kind({"radio": 0.0, "tv": 0.0, "price": -np.inf})
+    for coef in (
+        BilevelRegressor(bounds=(low, None)).fit(FRAME, SALES).coef_,
+        solve(FRAME, SALES, 0.1, bounds=(low, None)).coef,
+    ):
+        assert coef[0] < -1.5 and coef[1] == 0 and coef[2] > 0.5
+    labels = kind({"radio": "b", "tv": "a", "price": "a"})
+    for penalty, lam in ((SparseGroup, [0, 0, 1e6]), (SourceElasticNet, [0, 0, 1e6, 0])):
+        assert solve(FRAME, SALES, lam, penalty=penalty(labels)).coef.nonzero()[0].tolist() == [
+            0,
+            1,
+        ]
+    lam = kind({"radio": 0.0, "tv": 0.0, "price": 1e6})
+    assert solve(FRAME, SALES, lam, penalty=WeightedL1()).coef.nonzero()[0].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "low, message",
+    [
+        ({"radio": 0, "tv": 0}, "bounds has no value for 'price'"),
+        ({"radio": 0, "tv": 0, "prize": 0}, "bounds names 'prize', but X has no such column"),
+        (pd.Series(0, ["tv", "tv", "radio"]), "bounds names 'tv' more than once"),
+        ({"radio": 0, "tv": np.inf, "price": 0}, "no room for column 'tv'"),
+    ],
+)
+def test_labels_that_do_not_match_are_named(low, message):
+    with pytest.raises(ValueError, match=message):
+        BilevelRegressor(bounds=(low, None)).fit(FRAME, SALES)
+
+
+def test_labels_without_column_names_are_not_dropped_silently():
+    with pytest.warns(DataWarning, match="read by position"):
+        BilevelRegressor(bounds=(pd.Series(-9, FRAME.columns), None)).fit(FRAME.to_numpy(), SALES)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["x", "y"] * 40,
+        pd.Categorical(["x", "y"] * 40),
+        pd.date_range("2020", periods=80),
+        pd.date_range("2020", periods=80, tz="UTC"),
+        pd.to_timedelta(range(80), "D"),
+    ],
+)
+def test_a_column_that_is_not_numeric_is_named(column):
+    frame = FRAME.assign(odd=column)
+    with pytest.raises(ValueError, match=r"X must be numeric.* column 'odd'"):
+        BilevelRegressor().fit(frame, SALES)
+    with pytest.raises(ValueError, match=r"X must be numeric.* column 'odd'"):
+        solve(frame, SALES, 1.0)
+
+
+@pytest.mark.parametrize("cv", [GroupKFold(3), 5], ids=type)
+def test_groups_are_routed_as_in_lasso_cv(cv):
+    (X, y), outer = (
+        regression(0, 120, 5),
+        {"cv": GroupKFold(3), "params": {"groups": [*range(10)] * 12}},
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        ours, theirs = (
+            cross_validate(model, X, y, **outer)["test_score"]
+            for model in (BilevelRegressor(cv=cv), LassoCV(cv=cv))
+        )
+    np.testing.assert_allclose(ours, theirs, atol=2e-3)
+
+
+def test_select_from_model_keeps_every_selected_feature():
+    X, y = regression(0, 200, 12)
+    y = y + 20 * X[:, 0]
+    for selector in (
+        SelectFromModel(BilevelRegressor(penalty="l1")),
+        SelectFromModel(BilevelRegressor(), threshold=1e-12),
+    ):
+        kept = selector.fit(X, y).get_support()
+        assert kept[:3].all() and (kept == (selector.estimator_.coef_ != 0)).all()

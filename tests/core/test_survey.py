@@ -1,0 +1,20 @@
+"""A slice of the survey, from the seeds that set no constant: every loss with every penalty."""
+
+import numpy as np
+
+from benchmarks import survey
+from benchmarks.survey.measure import measure
+
+
+def test_a_slice_of_the_survey_finds_no_fault(capsys):
+    outcomes = [measure(survey.PUBLISHED + seed) for seed in range(survey.PROBLEMS_PER_SEED)]
+    few = [found.validation for found in outcomes if found.traits["penalty"] in survey.FEW]
+    many = [found.test for found in outcomes if found.traits["penalty"] not in survey.FEW]
+    assert np.median(few) <= 1.01 and np.quantile(few, 0.9) <= 1.05
+    assert np.mean(many) <= 1.02
+    for found in outcomes:
+        excused = found.traits["signal"] == "noiseless" or found.traits["columns"] == "badly scaled"
+        assert all(w.startswith("DataWarning") and excused for w in found.warnings), found
+    survey.report(outcomes)
+    printed = capsys.readouterr().out
+    assert f"| all | {len(few)} | {np.median(few):.3f}, " in printed and "| loss: linf |" in printed
