@@ -4,16 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from admmbda.estimator import BilevelRegressor
+    from admmbda.criteria import Criterion
+    from admmbda.estimator import BilevelClassifier, BilevelRegressor
     from admmbda.exceptions import DataWarning, EdgeWarning
     from admmbda.losses import Loss
-    from admmbda.lower.api import solve
     from admmbda.penalties import Penalty, SourceElasticNet, SparseGroup, WeightedL1
     from admmbda.prox import ProxJacobian
+    from admmbda.solution import solve
 
 __version__ = "0.1.0"
 __all__ = [
+    "BilevelClassifier",
     "BilevelRegressor",
+    "Criterion",
     "DataWarning",
     "EdgeWarning",
     "Loss",
@@ -27,7 +30,9 @@ __all__ = [
 
 # Names load on first use, so that `admmbda --help` does not wait for Numba and scikit-learn.
 _HOME = {
+    "BilevelClassifier": "estimator",
     "BilevelRegressor": "estimator",
+    "Criterion": "criteria",
     "DataWarning": "exceptions",
     "EdgeWarning": "exceptions",
     "Loss": "losses",
@@ -36,7 +41,7 @@ _HOME = {
     "SourceElasticNet": "penalties",
     "SparseGroup": "penalties",
     "WeightedL1": "penalties",
-    "solve": "lower.api",
+    "solve": "solution",
 }
 
 

@@ -1,7 +1,7 @@
 """Turn what users pass into clean arrays, or say what is wrong with it and where."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.labels import ColumnNames, column_names, columns_called, in_column_order
+from admmbda.labels import ColumnNames, column_names, columns_called, in_column_order, listed
 from admmbda.penalties import Penalty, Separable
 
 _LARGEST, _SMALLEST = 1e60, 1e-60
@@ -106,6 +106,62 @@ def at_least(value: Any, name: str, smallest: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < smallest:
         raise ValueError(f"{name} must be a whole number, at least {smallest}, not {value!r}")
     return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def as_weights(weights: Any, count: int, name: str = "sample_weight") -> Floats | None:
+    """A weight for each row, or None if they are all one."""
+    if weights is None:
+        return None
+    weights = _multipliers(weights, count, name, "row")
+    if not weights.any():
+        raise ValueError(f"{name} is zero for every row; at least one weight must be above zero")
+    return None if (weights == 1).all() else weights
+
+
+def class_factors(given: Any, labels: list[Any], totals: np.ndarray) -> Floats:
+    """The factor of each of two classes, whose rows have these total weights."""
+    if isinstance(given, str) and given == "balanced":
+        return totals.sum() / (2 * totals)
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(f"class_weight must be a dict or 'balanced', not {given!r}")
+    if unknown := [label for label in given or () if label not in labels]:
+        raise ValueError(f"class_weight names {listed(unknown)}, but y has {listed(labels)}")
+    return np.array(
+        [positive((given or {}).get(label, 1.0), "each class_weight") for label in labels]
+    )
+
+
+def as_factors(factors: Any, count: int, names: ColumnNames) -> Floats | None:
+    """A multiplier of the penalty for each column; a dict may leave out those that keep 1."""
+    if factors is None:
+        return None
+    if isinstance(factors, Mapping):
+        factors = dict.fromkeys(names or range(count), 1.0) | dict(factors)
+    factors = in_column_order(factors, names, "penalty_factor")
+    return _multipliers(factors, count, "penalty_factor", "column", names)
+
+
+def _multipliers(given: Any, count: int, name: str, each: str, names: ColumnNames = None) -> Floats:
+    values = np.array(_as_floats(given, name))
+    values = np.full(count, values) if values.ndim == 0 else values
+    if values.shape != (count,):
+        raise ValueError(
+            f"{name} must hold one number for each of the {count} {each}s, not shape {values.shape}"
+        )
+    usable = (values == 0) | ((values > _SMALLEST) & (values < _LARGEST))
+    if not usable.all():
+        i = int(usable.argmin())
+        raise ValueError(
+            f"{name} must be finite and not negative, and within 1e±50 unless zero, but is "
+            f"{values[i]:g} for {each} {i if names is None else repr(names[i])}"
+        )
+    return values
 
 
 def bounded(penalty: Penalty, bounds: Any, n_features: int, names: ColumnNames = None) -> Penalty:

@@ -1,11 +1,11 @@
-"""Numba kernels: how they are declared, cached and compiled once."""
+"""Numba kernels: how they are declared, cached, and compiled once, when first needed."""
 
 import getpass
 import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import update_wrapper
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -32,38 +32,69 @@ _TYPES = {
     "bool": numba.boolean,
 }
 _MODULES = ("losses", "penalties", "lower.solver")
-KERNELS: list[Any] = []
 ZERO = cast(int, np.intp(0))
 """An index to pass on. A literal 0 would make Numba compile the routine a second time."""
 
 
+class Kernel:
+    """A compiled function that Python calls. Its annotations, kept as text, are its signature."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        try:
+            self.dispatcher.enable_caching()
+        except RuntimeError:  # neither the install nor the user's cache folder can be written
+            _cache_in_temporary_folder(self.dispatcher)
+        self.loaded = False
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self.loaded:
+            self.load()
+        return self.dispatcher(*arguments)
+
+    @property
+    def signatures(self) -> list[Any]:
+        return list(self.dispatcher.signatures)
+
+    def load(self) -> None:
+        """Load it from the cache, or compile it. Processes that start together wait for one."""
+        hints = self.dispatcher.py_func.__annotations__
+        folder = self.dispatcher.stats.cache_path or tempfile.mkdtemp()
+        with (
+            FileLock(Path(folder, "admmbda.lock")),
+            event.install_listener("numba:compile", _NOTICE),
+        ):
+            self.dispatcher.compile(
+                tuple(_TYPES[hints[name]] for name in hints if name != "return")
+            )
+        self.loaded = True
+
+
+KERNELS: list[Kernel] = []
+
+
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. Its annotations, kept as text, are its signature."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        _cache_in_temporary_folder(dispatcher)
-    KERNELS.append(dispatcher)
-    return cast(F, dispatcher)
+    KERNELS.append(Kernel(function))
+    return cast(F, KERNELS[-1])
 
 
 def routine(function: F) -> F:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    It may not allocate, and so spends no time counting references to its arrays.
+    """
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(**options)(function))
 
 
-@cache
 def warm_up() -> None:
-    """Load every kernel, or compile it. Processes that start together wait for the first one."""
+    """Load every kernel now, so that no timer will see it."""
     for module in _MODULES:
         import_module(f"admmbda.{module}")
-    folder = KERNELS[0].stats.cache_path or tempfile.mkdtemp()
-    with FileLock(Path(folder, "admmbda.lock")), event.install_listener("numba:compile", _Notice()):
-        for dispatcher in KERNELS:
-            hints = dispatcher.py_func.__annotations__
-            dispatcher.compile(tuple(_TYPES[hints[name]] for name in hints if name != "return"))
+    for each in KERNELS:
+        if not each.loaded:
+            each.load()
 
 
 class _Notice(event.Listener):
@@ -79,6 +110,9 @@ class _Notice(event.Listener):
 
     def on_end(self, _: event.Event) -> None:
         pass
+
+
+_NOTICE = _Notice()
 
 
 def _cache_in_temporary_folder(dispatcher: Any) -> None:

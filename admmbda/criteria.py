@@ -2,26 +2,48 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, kl_div
 
 from admmbda.arrays import Floats
 
+_DIFFERENCE = 1e-6
+"""The step of a central difference, relative to the size of the errors in prediction."""
+_LARGEST_EXPONENT = 150.0
+"""Far beyond any count, and small enough that sums of squared means stay finite."""
+
 
 class Criterion(ABC):
-    """A weighted mean of each row's error. The `weights` that it is given sum to one."""
+    """The weighted mean of each validation row's error; lower is better.
+
+    Subclass it and give `errors`. `predicted` is the predicted mean: for two classes, the
+    probability of the second, with y as 0 and 1.
+    """
+
+    differentiable: bool = False
+    """Whether `slopes` can be trusted to point downhill; if not, the path is searched finely."""
+    takes_linear_predictor: bool = False
+    """Whether it is given Xw + c in place of the mean. They differ for classes and counts."""
+
+    @property
+    def name(self) -> str:
+        """What reports call it."""
+        return type(self).__name__
 
     @abstractmethod
     def errors(self, y: Floats, predicted: Floats) -> Floats:
         """Each row's error."""
 
-    @abstractmethod
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
-        """The derivative of each row's error in its prediction."""
+        """The derivative of each row's error in its prediction; by default, central differences."""
+        step = _DIFFERENCE * (float(np.abs(predicted - y).mean()) or 1.0)
+        with np.errstate(all="ignore"):  # a step may leave the range of a probability
+            change = self.errors(y, predicted + step) - self.errors(y, predicted - step)
+        return np.where(np.isfinite(change), change, 0.0) / (2 * step)
 
     def measure(self, y: Floats, predicted: Floats, weights: Floats) -> tuple[float, float]:
-        """F, and the reducible part of it, against which a gain is judged."""
+        """F, and the reducible part of it, against which a gain is judged. `weights` sum to one."""
         value = float(weights.dot(self.errors(y, predicted)))
         return value, abs(value)
 
@@ -33,9 +55,16 @@ class Criterion(ABC):
         """Each row's influence on F, up to a constant; standard errors come from their spread."""
         return self.errors(y, predicted)
 
+    def reducible_shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        """Each row's share of the reducible error."""
+        return self.errors(y, predicted)
+
 
 class SquaredError(Criterion):
     """Half the mean squared error, as in the paper."""
+
+    name = "half the mean squared error"
+    differentiable = True
 
     def errors(self, y: Floats, predicted: Floats) -> Floats:
         return 0.5 * (predicted - y) ** 2
@@ -51,6 +80,7 @@ class HuberError(SquaredError):
     in the data's units. Where no residual exceeds 1.345σ, this equals the squared error.
     """
 
+    name = "Huber's error"
     THRESHOLD = 1.345
     A = 0.3551
     """Half of E min(t², THRESHOLD²) for a standard normal t, which makes σ its deviation."""
@@ -78,58 +108,56 @@ class HuberError(SquaredError):
         sigma, level, slopes = self._fit(predicted - y, weights)
         return slopes * (predicted - y - sigma * slopes / 2) * level / (2 * self.A)
 
+    def reducible_shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
+        sigma, level, slopes = self._fit(predicted - y, weights)
+        return sigma * level * slopes**2 / (4 * self.A)
 
-@dataclass(frozen=True)
-class Validation:
-    """The criterion on given rows, as a function of their predictions."""
 
-    criterion: Criterion
-    y: Floats
-    weights: Floats
-    """They sum to one."""
+class PinballLoss(Criterion):
+    """The mean pinball loss, whose best constant is the quantile at `level`."""
+
+    def __init__(self, level: float) -> None:
+        self.level = level
 
     @property
-    def count(self) -> int:
-        """The number of rows that have a say."""
-        return int(np.count_nonzero(self.weights))
+    def name(self) -> str:
+        return f"the mean pinball loss at level {self.level:g}"
 
-    def ignoring(self, rows: np.ndarray) -> "Validation":
-        """With no weight on the rows of this mask."""
-        weights = self.weights * ~rows
-        return Validation(self.criterion, self.y, weights / (weights.sum() or 1.0))
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        return (predicted - y) * self.slopes(y, predicted)
 
-    def measure(self, predicted: Floats) -> tuple[float, float]:
-        return self.criterion.measure(self.y, predicted, self.weights)
-
-    def value(self, predicted: Floats) -> float:
-        return self.measure(predicted)[0]
-
-    def gradient(self, predicted: Floats) -> Floats:
-        return self.criterion.gradient(self.y, predicted, self.weights)
-
-    def standard_error(self, predicted: Floats) -> float:
-        """How much the reducible error would vary between samples of as many rows."""
-        shares = (self.gradient(predicted) / self.weights) ** 2
-        if not shares.any():
-            return 0.0
-        return self.measure(predicted)[1] * self._spread(shares / (self.weights @ shares))
-
-    def significance(self, worse: Floats, better: Floats) -> float:
-        """By how many standard errors, paired over the rows, one prediction beats another."""
-        shares = [self.criterion.shares(self.y, p, self.weights) for p in (worse, better)]
-        spread = self._spread(shares[0] - shares[1])
-        return (self.value(worse) - self.value(better)) / spread if spread else 0.0
-
-    def _spread(self, shares: Floats) -> float:
-        """The standard error of their mean."""
-        variance = self.weights @ (shares - self.weights @ shares) ** 2
-        return math.sqrt(variance / max(len(shares) - 1, 1))
+    def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        return np.where(predicted > y, 1 - self.level, -self.level)
 
 
-CRITERIA: dict[str, type[Criterion]] = {"squared": SquaredError, "huber": HuberError}
+class LogLoss(Criterion):
+    """The mean negative log probability of the true class, from the log-odds."""
+
+    name = "the mean log loss"
+    differentiable = takes_linear_predictor = True
+
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        margin = (1 - 2 * y) * predicted
+        return np.maximum(margin, 0.0) + np.log1p(np.exp(-np.abs(margin)))
+
+    def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        sign = 1 - 2 * y
+        return sign * expit(sign * predicted)
 
 
-def as_criterion(name: str) -> Criterion:
-    if not isinstance(name, str) or name not in CRITERIA:
-        raise ValueError(f"criterion must be one of {', '.join(CRITERIA)}, not {name!r}")
-    return CRITERIA[name]()
+class PoissonDeviance(Criterion):
+    """Half the mean Poisson deviance, from the log of the mean."""
+
+    name = "half the mean Poisson deviance"
+    differentiable = takes_linear_predictor = True
+
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        capped = np.clip(predicted, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return kl_div(y, np.exp(capped)) + y * np.abs(predicted - capped)
+
+    def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        return capped_exp(predicted) - y
+
+
+def capped_exp(eta: Floats) -> Floats:
+    return np.exp(np.minimum(eta, _LARGEST_EXPONENT))

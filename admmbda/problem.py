@@ -9,15 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.checks import as_rows, bounded, positive
-from admmbda.criteria import Validation, as_criterion
+from admmbda.checks import as_rows, as_weights, positive
 from admmbda.labels import ColumnNames, column_names
-from admmbda.losses import Loss, as_loss
+from admmbda.losses.family import DIFFERENTIABLE
 from admmbda.lower.block import Block
 from admmbda.lower.design import Design, store
-from admmbda.lower.training import Point, Training
-from admmbda.penalties import Penalty, as_penalty
+from admmbda.lower.point import Point
+from admmbda.lower.training import Training
+from admmbda.options import Options
+from admmbda.penalties import Penalty
 from admmbda.space import Space, build_space
+from admmbda.validation import Evidence, Validation, effective_rows
+
+_SAME = 1e-9
+"""Rows whose random projections agree this closely, relatively, are copies of each other."""
 
 
 @dataclass(frozen=True)
@@ -26,31 +31,35 @@ class Fold:
 
     training: Training
     validation: Design
+    """Scaled as the training columns are."""
     judge: Validation
     """The criterion on this fold's validation rows alone."""
     scale: float = 1.0
     """The fold's λ over the final fit's: the loss grows with the number of rows."""
 
+    def trained_on(self, training: Training, scale: float) -> "Fold":
+        return Fold(
+            training, self.validation.scaled(None, training.design.scale), self.judge, scale
+        )
+
     def predict(self, point: Point) -> Floats:
-        """The predictions for the validation rows."""
+        """The linear predictor of the validation rows."""
         return self.validation.predict(point.support, point.values) + self.training.constant(point)
 
     def rows_for(self, block: Block) -> Matrix:
         """The validation matrix that multiplies the block's x."""
-        columns, count = block.columns, self.validation.m
-        constant = np.full((int(block.free), count), block.unit)
+        columns = block.columns
+        constant = np.full((int(block.has_intercept), self.validation.m), block.unit)
         if block.dense:
-            return np.vstack(
-                [self.validation.dense(columns, self.training.means[columns]), constant]
-            ).T
+            return np.vstack([self.validation.dense(columns, block.means), constant]).T
         return sparse.vstack([self.validation.sparse(columns), constant], format="csr").T
 
     def gradient(self, block: Block, slopes: Floats) -> Floats:
         """The gradient in the block's x of a function that has these slopes in the predictions."""
         gradient, total = self.validation.correlate(slopes, block.columns), slopes.sum()
         if block.dense and self.training.intercept:
-            gradient -= total * self.training.means[block.columns]
-        return np.append(gradient, total * block.unit) if block.free else gradient
+            gradient -= total * block.means
+        return np.append(gradient, total * block.unit) if block.has_intercept else gradient
 
 
 @dataclass(frozen=True)
@@ -61,21 +70,35 @@ class Problem:
     folds: Sequence[Fold]
     space: Space
     tol: float
+    rule: str = "min"
+    n_jobs: int | None = None
 
     @classmethod
     def held_out(
-        cls, X: Matrix, y: Any, X_val: Matrix, y_val: Any, names: ColumnNames = None, **options: Any
+        cls,
+        X: Matrix,
+        y: Any,
+        X_val: Matrix,
+        y_val: Any,
+        sample_weight: Any = None,
+        sample_weight_val: Any = None,
+        names: ColumnNames = None,
+        **options: Any,
     ) -> "Problem":
         """Train on (X, y) and validate on (X_val, y_val). `options` are those of `Options`."""
-        names = names or column_names(X)
+        names, chosen = names or column_names(X), Options(**options)
         (X, y), (X_val, y_val) = as_rows(X, y), as_rows(X_val, y_val, "_val")
         if X.shape[1] != X_val.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns but X_val has {X_val.shape[1]}")
-        chosen = Options(**options)
-        final = chosen.training(X, y, names)
-        return chosen.problem(
-            final, [Fold(final, store(X_val, final.design.shift), chosen.judge(y_val))]
-        )
+        final = chosen.training(X, y, as_weights(sample_weight, len(y)), names)
+        final.fit.loss.check_target(y_val, "y_val")
+        weights = as_weights(sample_weight_val, len(y_val), "sample_weight_val")
+        rows = store(X_val, final.design.shift)
+        if weights is not None:
+            (kept,) = weights.nonzero()
+            rows, y_val, weights = rows.subset(kept), y_val[kept], weights[kept]
+        judge = Validation.of(chosen.criterion, final.fit.loss, y_val, weights)
+        return cls._of(chosen, final, [Fold(final, rows.scaled(None, final.design.scale), judge)])
 
     @classmethod
     def cross_validated(
@@ -83,21 +106,41 @@ class Problem:
         X: Matrix,
         y: Any,
         splits: Iterable[tuple[Indices, Indices]],
+        sample_weight: Any = None,
         names: ColumnNames = None,
         **options: Any,
     ) -> "Problem":
         """One fold for each (training rows, validation rows); the final fit takes all rows."""
-        names = names or column_names(X)
+        names, chosen = names or column_names(X), Options(**options)
         X, y = as_rows(X, y)
-        chosen = Options(**options)
-        final, folds = chosen.training(X, y, names), []
+        final, folds = chosen.training(X, y, as_weights(sample_weight, len(y)), names), []
+        fit, places = final.fit, np.full(len(y), -1)
+        places[final.design.rows] = np.arange(final.design.m)  # −1 for a row of no weight
         for number, split in enumerate(splits):
-            train, val = (_row_numbers(rows, len(y), number) for rows in split)
-            training, judge = final.subset(train), chosen.judge(y[val])
-            folds.append(Fold(training, final.design.subset(val), judge, final.scale_of(training)))
+            train, val = (_places_of(rows, places, number) for rows in split)
+            if not len(val):
+                continue
+            try:
+                if not len(train):
+                    raise ValueError("every training row has a sample_weight of zero")
+                training = final.subset(train)
+            except ValueError as error:
+                raise ValueError(f"in split {number} of cv, {error}") from error
+            weights = None if fit.weights is None else fit.weights[val]
+            judge = Validation.of(chosen.criterion, fit.loss, fit.y[val], weights)
+            rows = final.design.subset(val).scaled(None, training.design.scale)
+            folds.append(Fold(training, rows, judge, final.scale_of(training)))
         if not folds:
-            raise ValueError("cv gave no splits")
-        return chosen.problem(final, folds)
+            raise ValueError("cv gave no splits, or none with a validation row that has weight")
+        return cls._of(chosen, final, folds)
+
+    @classmethod
+    def _of(cls, options: Options, final: Training, folds: Sequence[Fold]) -> "Problem":
+        tol = positive(options.tol, "tol")
+        space = build_space(_scaled_trainings(final, folds), options.lambda_range)
+        problem = cls(final, folds, space, tol, options.rule, options.n_jobs)
+        problem.judge.check(problem.null_predictions)
+        return problem
 
     def with_penalties(
         self, final: Penalty, each: Sequence[Penalty], lambda_range: Any
@@ -114,17 +157,50 @@ class Problem:
     @cached_property
     def judge(self) -> Validation:
         """The criterion on the folds' validation rows, end to end. Each fold weighs the same."""
-        judges = [fold.judge for fold in self.folds]
-        y, weights = (
-            np.concatenate(each) for each in zip(*((j.y, j.weights) for j in judges), strict=True)
-        )
-        return Validation(judges[0].criterion, y, weights / weights.sum())
+        y = np.concatenate([fold.judge.y for fold in self.folds])
+        weights = np.concatenate([fold.judge.weights for fold in self.folds])
+        return replace(self.folds[0].judge, y=y, weights=weights / weights.sum())
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.judge, self._copies([f.validation for f in self.folds], self.judge.y))
+
+    @cached_property
+    def training_rows(self) -> float:
+        """The effective number of the final fit's rows."""
+        fit = self.final.fit
+        return effective_rows(self._copies([self.final.design], fit.y), fit.weights)
+
+    def _copies(self, designs: Sequence[Design], y: Floats) -> Indices:
+        """A number for each row, rising with its target; copies of a row share theirs."""
+        (columns,), design = self.final.norms.nonzero(), self.final.design
+        direction = np.random.default_rng(0).standard_normal(len(columns))
+        direction = design.coefficients(columns, direction / self.final.norms[columns])
+        marks = np.concatenate([d.scaled(None, None).predict(columns, direction) for d in designs])
+        order = np.lexsort((marks, y))
+        new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > _SAME * np.ptp(marks))
+        numbers = np.empty(len(y), np.intp)
+        numbers[order] = np.append(0, np.cumsum(new))
+        return numbers
+
+    @property
+    def null_predictions(self) -> Floats:
+        """Each fold's best constant, for its validation rows."""
+        return np.concatenate([np.full(f.validation.m, f.training.fit.offset) for f in self.folds])
 
     def by_fold(self, pooled: np.ndarray) -> list[np.ndarray]:
         """An array that has an entry for each of `judge`'s rows, cut into one for each fold."""
         if len(self.folds) == 1:
             return [pooled]
         return np.split(pooled, np.cumsum([fold.validation.m for fold in self.folds[:-1]]))
+
+    @property
+    def rough(self) -> bool:
+        """Whether φ has so many steps or kinks that its slope is a poor guide."""
+        return (
+            self.final.fit.structure not in DIFFERENTIABLE
+            or not self.judge.criterion.differentiable
+        )
 
     @property
     def refits(self) -> bool:
@@ -144,40 +220,17 @@ class Problem:
         return np.exp(self.space.spread(self.space.high))
 
 
-@dataclass(frozen=True)
-class Options:
-    """Everything about a problem but its rows; `BilevelRegressor` documents each."""
-
-    loss: str | Loss = "squared"
-    penalty: str | Penalty = "elastic_net"
-    fit_intercept: bool = False
-    bounds: Any = None
-    criterion: str = "squared"
-    tol: float = 1e-6
-    lambda_range: Any = None
-
-    def training(self, X: Matrix, y: Floats, names: ColumnNames = None) -> Training:
-        loss, intercept = as_loss(self.loss), bool(self.fit_intercept)
-        penalty = bounded(as_penalty(self.penalty), self.bounds, X.shape[1], names)
-        return Training(store(X, intercept), y, loss, penalty, intercept)
-
-    def judge(self, y: Floats) -> Validation:
-        return Validation(as_criterion(self.criterion), y, np.full(len(y), 1.0 / len(y)))
-
-    def problem(self, final: Training, folds: Sequence[Fold]) -> Problem:
-        space = build_space(_scaled_trainings(final, folds), self.lambda_range)
-        return Problem(final, folds, space, positive(self.tol, "tol"))
-
-
 def _scaled_trainings(final: Training, folds: Sequence[Fold]) -> list[tuple[Training, float]]:
     return [(final, 1.0), *((f.training, f.scale) for f in folds if f.training is not final)]
 
 
-def _row_numbers(rows: Any, count: int, split: int) -> Indices:
+def _places_of(rows: Any, places: Indices, split: int) -> Indices:
+    """Where those of these rows that have weight are among the final fit's."""
     try:
-        numbers = np.arange(count)[np.asarray(rows)] if len(rows) else None
+        found = places[np.asarray(rows)] if len(rows) else None
     except IndexError as error:
-        raise ValueError(f"split {split} of cv does not index the {count} rows: {error}") from error
-    if numbers is None or not len(numbers):
+        message = f"split {split} of cv does not index the {len(places)} rows: {error}"
+        raise ValueError(message) from error
+    if found is None or not len(found):
         raise ValueError(f"split {split} of cv has no training rows or no validation rows")
-    return numbers
+    return found[found >= 0]

@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.lower.certificate import dual_feasible
+from admmbda.lower.solver import null_model
 from admmbda.lower.training import Training
+from admmbda.penalties import Separable
 
 _RIDGE_RANGE = (1e-6, 1e1)
+_SPREAD = 100
+"""The default ranges have room for columns whose lengths differ by this factor."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +52,18 @@ class Space:
 
 
 def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) -> Space:
-    """Λ for the first training set, wide enough that x = 0 at its top for each (set, λ scale)."""
+    """Λ for the first training set, with the null model at its top for each (set, λ scale)."""
     training = trainings[0][0]
-    penalty, ties = training.penalty, training.penalty.ties
+    penalty, fit, ties = training.penalty, training.fit, training.penalty.ties
     degrees = np.array(penalty.degrees)
     sparsifying = degrees == 1
-    ridge = training.stiffness * training.typical_norm**2
+    norms, ridge_norms = _penalised_norms(training)
+    typical = math.sqrt(ridge_norms @ ridge_norms / max(len(ridge_norms), 1)) or 1.0
+    at_null = [(rows.penalty.unbounded(), _null_correlations(rows) / s) for rows, s in trainings]
 
     def largest(terms: np.ndarray) -> float:
-        lam = terms * penalty.tie_factors
-        return max(_zero_from(rows, lam) / scale for rows, scale in trainings)
+        """The multiple of these terms from which the null model is optimal, but for bounds."""
+        return max(each.dual_norm(g, terms * penalty.tie_factors) for each, g in at_null)
 
     unit, leading = np.empty(len(degrees)), sparsifying
     for i, degree in enumerate(degrees):
@@ -67,16 +74,19 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
             elif i == sparsifying.argmax():
                 leading = np.arange(len(degrees)) == i
             if not 0 < unit[i] < math.inf:  # a constant target, say: any λ gives the same fit
-                unit[i] = training.typical_norm * (np.linalg.norm(training.null_z) or 1.0)
+                unit[i] = typical * (np.linalg.norm(fit.null_z) or 1.0)
         else:
-            unit[i] = ridge * ((training.length or 1.0) / training.typical_norm) ** (2 - degree)
+            unit[i] = (
+                fit.null_curvature * typical**2 * ((fit.length or 1.0) / typical) ** (2 - degree)
+            )
 
     # Columns in much smaller units than the rest enter only at much smaller λ.
-    widest = training.norms.max()
-    narrowest = training.norms.min(initial=widest, where=training.norms > 0)
-    spread = min(100 * narrowest / widest, 1.0) if widest else 1.0
+    widest = norms.max(initial=0.0)
+    spread = (
+        min(_SPREAD * norms.min(initial=widest, where=norms > 0) / widest, 1.0) if widest else 1
+    )
     ranges = np.array(
-        [(training.loss.depth, 1.0) if norm else _RIDGE_RANGE for norm in sparsifying]
+        [(fit.loss.path_depth, 1.0) if norm else _RIDGE_RANGE for norm in sparsifying]
     )
     ranges[:, 0] *= spread**degrees
     if lambda_range is not None:
@@ -86,9 +96,18 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
     return Space(ties, np.log(penalty.tie_factors), sparsifying, leading, np.log(unit), low, high)
 
 
-def _zero_from(training: Training, lam: Floats) -> float:
-    """The multiple of `lam` from which x = 0, were there no bounds."""
-    return training.penalty.unbounded().dual_norm(training.null_pull, lam)
+def _penalised_norms(training: Training) -> tuple[Floats, Floats]:
+    """The penalised columns' lengths, as a norm and as a ridge see them through their factors."""
+    penalty = training.regulariser.penalty
+    kept = ~penalty.unpenalised(training.design.n)
+    factors = penalty.ridge_weights[kept] if isinstance(penalty, Separable) else 1.0
+    return training.norms[kept] / factors, training.norms[kept] / np.sqrt(factors)
+
+
+def _null_correlations(training: Training) -> Floats:
+    g = training.correlations(dual_feasible(training, null_model(training).z))
+    g[training.unpenalised] = 0.0
+    return g
 
 
 def _checked(lambda_range: Any, count: int) -> Floats:

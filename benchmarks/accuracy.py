@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.linear_model import ElasticNetCV
 
 from admmbda import BilevelRegressor
-from admmbda.datasets.files import ReadOptions, partition, read_table
+from admmbda.tables import ReadOptions, partition, read_table
 from benchmarks.harness import DATA, half_mse, ratio_of_means, table
 
 L1_RATIOS = [0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 1.0]

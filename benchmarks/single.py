@@ -15,7 +15,7 @@ from admmbda.arrays import Floats, Table
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import as_loss
 from admmbda.lower.solver import solve_lower
-from admmbda.problem import Options
+from admmbda.options import Options
 from benchmarks import peers
 from benchmarks.harness import NOISE, PROBLEMS, fitted, ms, seeded, table, timed
 
@@ -60,8 +60,10 @@ def _measure(
     l1 = float(fitted(data, loss, penalty="lasso").lambda_[0])
     seconds, own = timed(lambda: solve(X, y, l1, 0.0, loss), 7)
 
+    fit = as_loss(loss).data_fit(y, None, intercept=False)
+
     def excess(x: Floats) -> float:
-        return (as_loss(loss).value(X @ x - y) + l1 * np.abs(x).sum()) / own.objective - 1
+        return (fit.value(X @ x) + l1 * np.abs(x).sum()) / own.objective - 1
 
     found = {"ours": (seconds, 0.0)}
     for name, descent in descents.items() if loss == "squared" else ():

@@ -10,7 +10,8 @@ import numpy as np
 from runners.errors import SweepError
 from runners.records import Detail, History, Result, Trial
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks a trial's `measure` and `val_measure`, and is read with their defaults."""
 
 
 def dumps(**content: Any) -> bytes:

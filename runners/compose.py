@@ -152,6 +152,8 @@ def _refuse_added_keys(plain: Config) -> None:
     known |= dict.fromkeys(f"{a}.{b}" for a in ("model", "noise") for b in ("name", "loss"))
     # These pass their keys on to code, which refuses what it does not take.
     passed = {"problem", "penalty", "method", *(["model"] if "_target_" in plain["model"] else [])}
+    known |= dict.fromkeys(["model.quantile", "model.class_weight"])
+    inside = (*(f"{group}." for group in passed), "solver.criterion.", "model.class_weight.")
     for key in flatten(plain):
-        if key not in known and key.partition(".")[0] not in passed:
+        if key not in known and not key.startswith((*inside, "solver.penalty_factor.")):
             raise SweepError(f"{key} is not a key; `--cfg job` lists them")

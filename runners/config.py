@@ -13,11 +13,11 @@ from typing import Any, get_origin
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from admmbda import problem
+from admmbda import options
 from admmbda.datasets.bodyfat import bodyfat
-from admmbda.datasets.files import ReadOptions, partition
-from admmbda.datasets.synthetic import grouped, sources, synthetic
+from admmbda.datasets.synthetic import classes, counts, grouped, sources, synthetic
 from admmbda.methods import METHODS
+from admmbda.tables import ReadOptions, partition
 
 Field = tuple[str, Any, Any]
 _TYPES = (bool, int, float, str, int | None, float | None, str | None)
@@ -95,7 +95,7 @@ def register() -> type:
         store.store(name, schema, group="schema")
         return schema
 
-    for make in (synthetic, grouped, sources, bodyfat):
+    for make in (synthetic, grouped, sources, classes, counts, bodyfat):
         target = ("_target_", str, f"{make.__module__}.{make.__name__}")
         add(make.__name__, [target, *keywords(make, "noise")])
     source: list[Field] = [("path", str, MISSING), ("target", str | None, None)]
@@ -113,7 +113,7 @@ def register() -> type:
         *groups,
         ("repeats", int, 5),
         ("seed", int, 0),
-        _section("solver", keywords(problem.Options, "loss", "penalty", "fit_intercept")),
+        _section("solver", keywords(options.Options, "loss", "penalty", "fit_intercept", "n_jobs")),
         _section("methods", methods),
         ("experiment", ExperimentConfig, field(default_factory=ExperimentConfig)),
     ]

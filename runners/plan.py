@@ -10,19 +10,22 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from admmbda.criteria import SquaredError
 from admmbda.datasets.dataset import Dataset
-from admmbda.datasets.files import ReadOptions, Table, read_table
 from admmbda.methods import METHODS, refusal
+from admmbda.tables import ReadOptions, Table, read_table
 from runners import trial
 from runners.compose import options_of
 from runners.config import Options
 from runners.errors import SweepError, one_line
 from runners.provenance import Code, code_here, digest, users_modules
 from runners.records import Experiment
+from runners.scoring import Scorer
 from runners.trees import Config, flatten
 from runners.trial import Job
 
 _CASE = ("problem", "model", "noise", "penalty", "solver")
+_NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min")]
 _MOST_TRIALS = 1_000_000
 
 
@@ -57,7 +60,7 @@ def make_plan(configs: list[Config]) -> Plan:
         for config in configs:
             draft.add(config)
     cases = list(draft.cases.values())
-    targets = [part["_target_"] for c in cases for part in c.config.values() if "_target_" in part]
+    targets = [v for c in cases for k, v in flatten(c.config).items() if k.endswith("._target_")]
     code = code_here(users_modules(targets))
     jobs, seeds = [], {}
     for case, labels in zip(cases, _case_labels(cases), strict=True):
@@ -89,7 +92,11 @@ class _Case:
 
     @property
     def id(self) -> str:
-        return digest(self.config, self.data_hash)
+        # Keys that are newer than format 1 count only when set, so that its cases keep their ids.
+        solver = {k: v for k, v in self.config["solver"].items() if (k, v) not in _NEWER_KEYS}
+        if solver["criterion"] is None and isinstance(self.loss.default_criterion(), SquaredError):
+            solver["criterion"] = "squared"
+        return digest(self.config | {"solver": solver}, self.data_hash)
 
 
 @dataclass
@@ -125,7 +132,7 @@ class _Draft:
         with _blaming(config, "penalty"):
             penalty = trial.make_penalty(config, data)
         with _blaming(config, "problem"):
-            trial.make_problem(config, data, loss, penalty)
+            Scorer.of(data, trial.make_problem(config, data, loss, penalty))
         return _Case(config, table.digest if table else None, data_hash, loss, penalty)
 
     def _table(self, keys: Config) -> Table:
@@ -201,7 +208,9 @@ def _methods(config: Config, case: _Case) -> Iterator[Config]:
 def _case_labels(cases: list[_Case]) -> Iterator[dict[str, str]]:
     for case in cases:
         names = {group: str(case.config[group]["name"]) for group in _CASE[:-1]}
-        names["loss"] = case.loss if isinstance(case.loss, str) else names["model"]
+        names["loss"] = (
+            names["model"] if "_target_" in case.config["model"] else case.config["model"]["loss"]
+        )
         words = [_data_name(case.config), *(names[key] for key in ("noise", "loss", "penalty"))]
         for group in _CASE:
             keys = case.config[group]

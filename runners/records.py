@@ -7,6 +7,7 @@ from typing import Any
 from admmbda.arrays import Floats
 
 OK, NOT_CONVERGED, FAILED = "ok", "not_converged", "failed"
+HALF_MSE = "half the mean squared error"
 FIGURES = (
     *("time_s", "val_err", "test_err", "nnz", "gap"),
     *("floor_err", "mean_err", "precision", "recall"),
@@ -20,7 +21,7 @@ class Trial:
 
     A case is everything but the method and the seed. `case` is its label within the sweep, and
     `case_id` a hash of its settings that also tells the cases of different sweeps apart. `variant`
-    names the method's settings where the sweep varies them. Errors are half a mean square.
+    names the method's settings where the sweep varies them.
     """
 
     job: str
@@ -44,7 +45,7 @@ class Trial:
     floor_err: float | None = None
     """The test error of the true coefficients, where they are known."""
     mean_err: float | None = None
-    """The test error of predicting the training mean."""
+    """The test error of the best constant: the training mean, or for a quantile, that quantile."""
     precision: float | None = None
     recall: float | None = None
     n_hyperparameters: int | None = None
@@ -57,6 +58,10 @@ class Trial:
     data_hash: str = ""
     host: str = ""
     started_ms: int = 0
+    measure: str = HALF_MSE
+    """What the test errors are."""
+    val_measure: str = ""
+    """What the validation error is; empty in format 1, where the config's criterion says it."""
 
 
 @dataclass(frozen=True)

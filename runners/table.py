@@ -10,7 +10,7 @@ from runners.records import FIGURES, Trial
 COLUMNS = (
     *("problem", "model", "noise", "method", "seed", "status", *FIGURES),
     *("loss", "penalty", "n_hyperparameters", "short_solves", "lam", "case", "variant"),
-    *("error", "notes", "edges", "data_hash", "host"),
+    *("error", "notes", "edges", "data_hash", "host", "measure", "val_measure"),
 )
 
 

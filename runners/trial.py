@@ -7,7 +7,7 @@ import socket
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pkgutil import resolve_name
 from typing import Any
@@ -16,14 +16,17 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from admmbda.checks import class_factors
+from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
-from admmbda.losses import Loss
+from admmbda.losses import Family, Loss, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from runners.errors import one_line
 from runners.records import FAILED, NOT_CONVERGED, OK, Detail, History, Result, Trial
+from runners.scoring import Scorer
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
         set_up = time.perf_counter() - start
         selection = select(method, problem, seed=seed, **arguments(config["method"]))
         time_s = time.perf_counter() - start
+        test = Scorer.of(data, problem)
         trial = job.trial(
             seed,
             OK if selection.converged else NOT_CONVERGED,
@@ -69,9 +73,11 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
             data_hash=data_hash,
             host=socket.gethostname(),
             started_ms=started_ms,
-            **_scores(selection, data),
+            measure=test.judge.criterion.name,
+            val_measure=problem.judge.criterion.name,
+            **_scores(selection, data, test),
         )
-        return Result(trial, _detail(selection, data, problem, set_up))
+        return Result(trial, _detail(selection, data, test, problem, set_up))
     except Exception as error:
         return job.failure(seed, one_line(error), traceback.format_exc(), socket.gethostname())
 
@@ -95,16 +101,33 @@ def arguments(section: dict[str, Any]) -> dict[str, Any]:
 def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
     keys = config["problem"]
     if table is not None:
-        from admmbda.datasets.files import partition  # brings in pandas
+        from admmbda.tables import partition  # brings in pandas
 
-        return partition(table, seed, keys["val_fraction"], keys["test_fraction"])
-    return _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
+        data = partition(table, seed, keys["val_fraction"], keys["test_fraction"])
+    else:
+        data = _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
+    model = config["model"]
+    return data if "_target_" in model else _class_weighted(data, model.get("class_weight"))
 
 
-def make_loss(config: dict[str, Any]) -> str | Loss:
+def _class_weighted(data: Dataset, class_weight: Any) -> Dataset:
+    """With each class's factor, learnt from the training rows, in the weights of all rows."""
+    if class_weight is None:
+        return data
+    totals = np.bincount(np.asarray(data.y_train) == 1, data.weights_train, 2)
+    factors, weights = class_factors(class_weight, [0, 1], totals), dict[str, Any]()
+    for part in ("train", "val", "test"):
+        own, second = getattr(data, f"weights_{part}"), np.asarray(getattr(data, f"y_{part}")) == 1
+        weights[f"weights_{part}"] = factors[second.astype(int)] * (1.0 if own is None else own)
+    return replace(data, **weights)
+
+
+def make_loss(config: dict[str, Any]) -> Family:
     keys = config["model"]
     if "_target_" not in keys:
-        return keys["loss"]
+        if keys.get("class_weight") is not None and keys["loss"] != "logistic":
+            raise ValueError("model.class_weight needs the logistic loss")
+        return as_loss(keys["loss"], keys.get("quantile"))
     return _call(keys, Loss, **{k: v for k, v in arguments(keys).items() if k != "loss"})
 
 
@@ -119,22 +142,24 @@ def make_penalty(config: dict[str, Any], data: Dataset) -> Penalty:
     return _call(config["penalty"], Penalty, **keys)
 
 
-def make_problem(
-    config: dict[str, Any], data: Dataset, loss: str | Loss, penalty: Penalty
-) -> Problem:
+def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: Penalty) -> Problem:
     """The test rows stay behind, so they cannot steer the choice."""
+    keys = dict(config["solver"])
+    if isinstance(keys["criterion"], dict) and "_target_" in keys["criterion"]:
+        keys["criterion"] = _call(keys["criterion"], Criterion, **arguments(keys["criterion"]))
     return Problem.held_out(
-        *(data.X_train, data.y_train, data.X_val, data.y_val),
+        *(data.X_train, data.y_train, data.X_val, data.y_val, data.weights_train, data.weights_val),
         loss=loss,
         penalty=penalty,
         fit_intercept=data.fit_intercept,
-        **config["solver"],
+        **keys,
     )
 
 
 def hash_data(data: Dataset) -> str:
     digest = hashlib.sha256(repr((data.X_train.shape, data.fit_intercept)).encode())
     arrays = [data.y_train, data.y_val, data.y_test, data.coef_true]
+    arrays += [data.weights_train, data.weights_val, data.weights_test]
     for X in (data.X_train, data.X_val, data.X_test):
         rows = X.tocsr() if sparse.issparse(X) else None
         arrays += [X] if rows is None else [rows.data, rows.indices, rows.indptr]
@@ -171,15 +196,15 @@ def _labels(key: str, labels: list[Any] | None, blocks: int | None, data: Datase
     return np.arange(n_features) * blocks // n_features
 
 
-def _scores(selection: Selection, data: Dataset) -> dict[str, Any]:
+def _scores(selection: Selection, data: Dataset, test: Scorer) -> dict[str, Any]:
     found = selection.coef != 0
     scores = {
         "val_err": float(selection.val_error),
-        "test_err": data.test_error(selection.coef, selection.intercept),
+        "test_err": test(selection.coef, selection.intercept),
         "nnz": int(found.sum()),
         "short_solves": int(selection.short_solves),
         "gap": float(selection.gap),
-        "mean_err": data.test_error(np.zeros(len(found)), float(np.mean(data.y_train))),
+        "mean_err": test.of_constant(data),
         "lam": tuple(selection.lam.tolist()),
         "notes": tuple(selection.notes),
         "edges": tuple(selection.edges),
@@ -187,19 +212,21 @@ def _scores(selection: Selection, data: Dataset) -> dict[str, Any]:
     if data.coef_true is not None:
         true = np.asarray(data.coef_true) != 0
         hits = int((found & true).sum())
-        scores["floor_err"] = data.test_error(data.coef_true)
+        scores["floor_err"] = test(data.coef_true)
         scores["precision"] = hits / int(found.sum()) if found.any() else float(not true.any())
         scores["recall"] = hits / int(true.sum()) if true.any() else 1.0
     return scores
 
 
-def _detail(selection: Selection, data: Dataset, problem: Problem, set_up: float) -> Detail:
+def _detail(
+    selection: Selection, data: Dataset, test: Scorer, problem: Problem, set_up: float
+) -> Detail:
     steps, n_features = selection.history, len(selection.coef)
     history = History(
         time_s=np.array([set_up + step.time_s for step in steps]),
         lam=np.array([step.lam for step in steps]),
         val_err=np.array([step.val_error for step in steps]),
-        test_err=np.array([data.test_error(s.coef(n_features), s.intercept) for s in steps]),
+        test_err=np.array([test(s.coef(n_features), s.intercept) for s in steps]),
         chosen=int(selection.chosen),
         extras={
             name: np.array([step.extras.get(name, np.nan) for step in steps])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from admmbda import __version__
 
 if TYPE_CHECKING:
-    from admmbda.datasets.files import ReadOptions
+    from admmbda.tables import ReadOptions
 
 FORMATS = "CSV, TSV, xlsx, Parquet, LIBSVM, ARFF or npz"
 
@@ -49,7 +49,7 @@ def read_options(arguments: argparse.Namespace) -> "ReadOptions":
     """The options on how to read the file."""
     from dataclasses import fields
 
-    from admmbda.datasets.files import ReadOptions
+    from admmbda.tables import ReadOptions
 
     try:
         return ReadOptions(**given(arguments, (field.name for field in fields(ReadOptions))))

@@ -9,8 +9,8 @@ from typing import Any
 import admmbda
 from admmbda.cli import output, tuning
 from admmbda.cli.arguments import given, read_options
-from admmbda.datasets.files import Table, read_table
-from admmbda.datasets.files.model import SIGNATURE, Model, Reading
+from admmbda.saved_model import SIGNATURE, Model, Reading
+from admmbda.tables import Table, read_table
 
 _PATIENCE_S = 30
 _CHOICES = ("loss", "penalty", "criterion", "adaptive", "cv", "tol", "lambda_range")
@@ -25,6 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     table = read_table(arguments.file, arguments.target, options)
     output.say("note", *table.notes)
     settings = admmbda.BilevelRegressor(**settings).get_params()
+    settings["criterion"] = settings["criterion"] or "squared"
     tuning.check_rows(len(table), settings["cv"], arguments.test_folds)
 
     started = time.monotonic()

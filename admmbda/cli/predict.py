@@ -11,10 +11,10 @@ import numpy as np
 
 from admmbda.cli import output
 from admmbda.cli.arguments import read_options
-from admmbda.datasets.files.model import Model
-from admmbda.datasets.files.names import listed
-from admmbda.datasets.files.numerals import parse
-from admmbda.datasets.files.reader import read_columns
+from admmbda.saved_model import Model
+from admmbda.tables.names import listed
+from admmbda.tables.numerals import parse
+from admmbda.tables.reader import read_columns
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -11,9 +11,9 @@ from sklearn.model_selection import KFold
 
 from admmbda import BilevelRegressor
 from admmbda.arrays import Floats, Indices
-from admmbda.datasets.files.model import Model
-from admmbda.datasets.files.preparation import Preparation
-from admmbda.datasets.files.table import Table
+from admmbda.saved_model import Model
+from admmbda.tables.preparation import Preparation
+from admmbda.tables.table import Table
 
 ENOUGH_ROWS = 2000
 """Once this many rows have been held out, more folds would cost more time than they tell."""

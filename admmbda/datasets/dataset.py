@@ -9,7 +9,10 @@ from admmbda.arrays import Floats, Indices, Matrix
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows of one trial. `coef_true` and `groups` are None where they are not known."""
+    """The rows of one trial. `coef_true` and `groups` are None where they are not known.
+
+    `coef_true` gives the linear predictor. Weights are None where the rows weigh the same.
+    """
 
     X_train: Matrix
     y_train: Floats
@@ -20,6 +23,9 @@ class Dataset:
     coef_true: Floats | None = None
     groups: Indices | None = None
     fit_intercept: bool = False
+    weights_train: Floats | None = None
+    weights_val: Floats | None = None
+    weights_test: Floats | None = None
 
     @classmethod
     def in_order(
@@ -39,4 +45,5 @@ class Dataset:
 
     def test_error(self, coef: Floats, intercept: float = 0.0) -> float:
         """Half the mean squared error on the test rows, as in the paper."""
-        return 0.5 * float(np.mean((self.X_test @ coef + intercept - self.y_test) ** 2))
+        residuals = self.X_test @ coef + intercept - self.y_test
+        return 0.5 * float(np.average(residuals**2, weights=self.weights_test))

@@ -1,7 +1,10 @@
 """Problems whose true coefficients are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from admmbda.arrays import Floats, Table
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.noise import draw_noise
 
@@ -89,3 +92,50 @@ def sources(
     coef[n_dense + rng.choice(n_sparse, active, replace=False)] = rng.choice([-0.7, 0.7], active)
     y = X @ coef + noise_level * draw_noise(rng, noise, rows)
     return Dataset.in_order(X, y, n_train, n_val, coef_true=coef, groups=np.repeat(range(3), sizes))
+
+
+def classes(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    signal: float = 2.5,
+) -> Dataset:
+    """A target of 0 and 1, whose log-odds have the standard deviation `signal`."""
+    rng = np.random.default_rng(seed)
+    X, coef = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
+    y = (X @ coef > rng.logistic(size=len(X))).astype(float)
+    return replace(Dataset.in_order(X, y, n_train, n_val, coef_true=coef), fit_intercept=True)
+
+
+def counts(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    signal: float = 0.8,
+) -> Dataset:
+    """Poisson counts, whose log mean has the standard deviation `signal`."""
+    rng = np.random.default_rng(seed)
+    X, coef = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
+    y = rng.poisson(np.exp(X @ coef)).astype(float)
+    return replace(Dataset.in_order(X, y, n_train, n_val, coef_true=coef), fit_intercept=True)
+
+
+def _linear_predictor(
+    rng: np.random.Generator, rows: int, n_features: int, n_nonzero: int, signal: float
+) -> tuple[Table, Floats]:
+    """Gaussian columns, and coefficients of equal size on some of them."""
+    if not 1 <= n_nonzero <= n_features:
+        raise ValueError(f"n_nonzero={n_nonzero} must be between 1 and n_features={n_features}")
+    X, coef = rng.standard_normal((rows, n_features)), np.zeros(n_features)
+    coef[rng.choice(n_features, n_nonzero, replace=False)] = rng.choice([-1.0, 1.0], n_nonzero)
+    return X, coef * signal / np.sqrt(n_nonzero)

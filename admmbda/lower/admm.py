@@ -14,6 +14,14 @@ from admmbda.lower.block import Block
 
 _LARGEST_GRAM = 3000
 _LARGEST_SPARSE_GRAM = 500
+_SUFFICIENT, _NECESSARY = 0.2, 0.8
+"""Restart when the residual has fallen to the first fraction, or to the second and then risen."""
+_SHORTEST_EPOCH, _LONGEST_SHARE, _GRACE = 3, 0.3, 8
+"""An epoch lasts more than a few steps, and at most this share of all steps so far and a few."""
+_FIRST_RATIO, _RATIO_RANGE = 0.3, (1e-8, 1e4)
+"""ρ₂/ρ₁ at the start, and the range that keeps the x-step well conditioned."""
+_POWER_STEPS, _MARGIN = 20, 1.1
+"""The power method falls short of ‖B‖², so its estimate gets a margin."""
 
 
 class Admm(ABC):
@@ -53,16 +61,19 @@ class Admm(ABC):
             if self.age == 0:
                 self.first = residual
             self.age, self.total = self.age + 1, self.total + 1
-            stalled = self.last < residual <= 0.8 * self.first or self.age >= 0.3 * self.total + 8
+            stalled = self.last < residual <= _NECESSARY * self.first
+            due = self.age >= _LONGEST_SHARE * self.total + _GRACE
             self.last = residual
-            if self.age > 3 and (residual <= 0.2 * self.first or stalled):
+            if self.age > _SHORTEST_EPOCH and (
+                residual <= _SUFFICIENT * self.first or stalled or due
+            ):
                 self.state = self._rebalance(image)
                 self.anchor, self.age, self.last = self.state.copy(), 0, math.inf
         return self.x, self.z
 
 
 class ExactAdmm(Admm):
-    """Splits r = Bᵀx − b and w = x, and solves the x-step by one eigendecomposition.
+    """Splits r = Bᵀx and w = x, and solves the x-step by one eigendecomposition.
 
     That is of BBᵀ for a tall block and of BᵀB for a wide one, whichever is smaller.
     """
@@ -74,10 +85,10 @@ class ExactAdmm(Admm):
         gram = self.Bt @ self.B if self.wide else self.B @ self.Bt
         values, self.vectors = np.linalg.eigh(gram if block.dense else gram.toarray())
         self.values = np.maximum(values, 0.0)
-        r = block.residual(x)
-        rho = 1.0 / block.softness(r, self.z)
+        r = block.predict(x)
+        rho = 1.0 / block.fit.natural_step(r, self.z)
         self.parts = r, self.z, x * block.scales, -(self.B @ self.z)
-        return self._restate(rho, 0.3 * rho)
+        return self._restate(rho, _FIRST_RATIO * rho)
 
     def _restate(self, rho1: float, rho2: float) -> Floats:
         self.weights = rho1, rho2
@@ -88,14 +99,14 @@ class ExactAdmm(Admm):
 
     def _proxes(self, state: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         p, q, rho1 = state[: self.m], state[self.m :], self.weights[0]
-        r = self.block.loss.prox(p, 1.0 / rho1)
+        r = self.block.fit.prox(p, 1.0 / rho1)
         self.x = self.block.prox(q * self.inverse_scales, self.steps)
         self.z = rho1 * (p - r)
         return p, q, r, self.x * self.block.scales
 
     def apply(self, state: Floats) -> Floats:
         p, q, r, w = self._proxes(state)
-        fit, keep = 2 * r - p + self.block.b, 2 * w - q
+        fit, keep = 2 * r - p, 2 * w - q
         ratio, V = self.weights[1] / self.weights[0], self.vectors
         if self.wide:
             pushed = V @ (self.damped * ((fit - self.Bt @ keep) @ V))
@@ -108,7 +119,7 @@ class ExactAdmm(Admm):
         old, self.parts = self.parts, (r, self.z, w, self.weights[1] * (q - w))
         moves = [new - before for new, before in zip(self.parts, old, strict=True)]
         rho1, rho2 = _toward(self.weights[0], *moves[:2]), _toward(self.weights[1], *moves[2:])
-        return self._restate(rho1, min(max(rho2, 1e-8 * rho1), 1e4 * rho1))
+        return self._restate(rho1, rho1 * float(np.clip(rho2 / rho1, *_RATIO_RANGE)))
 
 
 class LinearisedAdmm(Admm):
@@ -117,11 +128,11 @@ class LinearisedAdmm(Admm):
     def _begin(self) -> Floats:
         block, self.Bt = self.block, self.block.B.T
         probe = np.random.default_rng(0).standard_normal(len(self.x))
-        for _ in range(20):
+        for _ in range(_POWER_STEPS):
             probe /= np.linalg.norm(probe) or 1.0
             probe = self.inverse_scales * (block.B @ (self.Bt @ (probe * self.inverse_scales)))
-        self.zeta = 1.1 * float(np.linalg.norm(probe)) or 1.0
-        self._set(0.3 / block.softness(block.residual(self.x), self.z))
+        self.zeta = _MARGIN * float(np.linalg.norm(probe)) or 1.0
+        self._set(_FIRST_RATIO / block.fit.natural_step(block.predict(self.x), self.z))
         return np.concatenate([self.z, self.x * block.scales])
 
     def _set(self, sigma: float) -> None:
@@ -131,8 +142,8 @@ class LinearisedAdmm(Admm):
     def apply(self, state: Floats) -> Floats:
         block, z, x = self.block, state[: self.m], state[self.m :] * self.inverse_scales
         self.x = block.prox(x - self.steps * (block.B @ z), self.steps)
-        p = z / self.sigma + self.Bt @ (2 * self.x - x) - block.b
-        self.z = self.sigma * (p - block.loss.prox(p, 1.0 / self.sigma))
+        p = z / self.sigma + self.Bt @ (2 * self.x - x)
+        self.z = self.sigma * (p - block.fit.prox(p, 1.0 / self.sigma))
         return np.concatenate([self.z, self.x * block.scales])
 
     def _rebalance(self, state: Floats) -> Floats:

@@ -6,68 +6,125 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.lower.certificate import balanced, gap_within_rounding, relative_gap
+from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.losses import Structure
+from admmbda.losses.family import LEAST_SQUARES
+from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.design import SparseDesign
-from admmbda.lower.training import Point, Training
+from admmbda.lower.point import Point
+from admmbda.lower.training import Training
+from admmbda.penalties import Terms
 from admmbda.prox import ProxJacobian
+
+_DENSE_ENTRIES, _DENSE_ENTRIES_FOR_SIMPLEX = 2**18, 2**23
+"""A block of sparse columns is made dense up to this size. The simplex method takes no other."""
+_SPARSE = 4
+"""A block with fewer entries than this for each non-zero is better off dense at any size."""
+_GRAM_ENTRIES = 2**22
+"""A Gram matrix may be this large, or twice the data."""
+_WIDTH, _SPARE_WIDTH = 3, 400
+"""With more columns than this multiple of the rows, and so many more, work in the rows' space."""
 
 
 class Block:
-    """min Q(Bᵀx − b) + R(x[:k]), where B holds the k working columns as rows.
+    """min f(Bᵀx) + R(x[:k]), where B holds the k working columns as rows.
 
     An intercept that centring does not settle is one more, unpenalised, coordinate.
     """
 
     def __init__(self, training: Training, columns: Indices, lam: Floats) -> None:
         design, k = training.design, len(columns)
-        self.training, self.columns, self.lam, self.k = training, columns, lam, k
-        self.loss, self.b = training.loss, training.b
+        self.training, self.fit, self.columns, self.lam, self.k = (
+            training,
+            training.fit,
+            columns,
+            lam,
+            k,
+        )
         self.penalty = training.penalty.take(columns, design.n)
-        self.norms = training.norms[columns]
-        self.means = training.means[columns]
-        self.unit = training.typical_norm / math.sqrt(design.m)
-        self.B: Matrix = None
-        # Pivots need a dense block, and losses with kinks need pivots most.
-        room = 2**18 if self.loss.isotropic else 2**23
+        self.norms, self.means = training.norms[columns], training.means[columns]
+        self.unit = training.typical_norm / math.sqrt(self.fit.total)
+        """The intercept that its coordinate stands for, so that its column is of typical length."""
+        self.very_wide = k > _WIDTH * design.m + _SPARE_WIDTH
+        simplex = self.fit.structure == Structure.PIECEWISE_LINEAR and not self.very_wide
+        room = _DENSE_ENTRIES_FOR_SIMPLEX if simplex else _DENSE_ENTRIES
+        self.dense = True
         if isinstance(design, SparseDesign) and k * design.m > room:
-            rows = design.sparse(columns)
-            self.B = rows if k * design.m > 4 * rows.nnz else None
-        self.dense = self.B is None
-        self.free = training.intercept and not (self.dense and self.loss.isotropic)
-        if self.dense:
-            self.B = design.dense(columns, self.means, int(self.free))
-            if self.free:
-                self.B[k] = self.unit
-        elif self.free:
-            self.B = sparse.vstack([self.B, np.full((1, design.m), self.unit)], format="csr")
+            entries = np.diff(design.columns.indptr)[columns].sum()
+            self.dense = bool(k * design.columns.shape[1] <= _SPARSE * entries)
+        centred = self.dense and self.fit.structure in LEAST_SQUARES
+        self.has_intercept = training.intercept and not centred
+
+    @cached_property
+    def B(self) -> Matrix:
+        design, constant = self.training.design, self.unit * self.fit.ones
+        if not self.dense:
+            rows = design.sparse(self.columns)
+            return (
+                sparse.vstack([rows, constant[None]], format="csr") if self.has_intercept else rows
+            )
+        B = design.dense(self.columns, self.means, int(self.has_intercept))
+        B[self.k :] = constant
+        return B
+
+    @cached_property
+    def terms(self) -> Terms | None:
+        """The penalty on every coordinate in the form that direct solvers take, if it has one."""
+        terms = self.penalty.terms(self.lam)
+        return terms.with_free_coordinate() if terms and self.has_intercept else terms
+
+    @property
+    def affords_gram(self) -> bool:
+        room = max(_GRAM_ENTRIES, 2 * self.training.design.columns.size)
+        return self.k**2 <= room and not self.very_wide
+
+    @cached_property
+    def gram(self) -> tuple[Table, Floats]:
+        """BBᵀ and B·target for the k columns, centred."""
+        return self.training.gram.take(self.columns)
 
     def pack(self, point: Point) -> Floats:
         """The point's x on the working columns, which must be sorted and hold its support."""
-        x = np.zeros(self.k + self.free)
+        x = np.zeros(self.k + self.has_intercept)
         x[self.columns.searchsorted(point.support)] = point.values
-        if self.free:
-            x[-1] = (point.level - (0.0 if self.dense else self.means @ x[:-1])) / self.unit
+        return self.at_level(x, point.level)
+
+    def at_level(self, x: Floats, level: float) -> Floats:
+        """x, with its intercept's coordinate set to give this level."""
+        if self.has_intercept:
+            x[-1] = (level - (0.0 if self.dense else self.means @ x[:-1])) / self.unit
         return x
 
     def unpack(self, x: Floats, z: Floats) -> Point:
         """The inverse of `pack`."""
         (positions,) = x[: self.k].nonzero()
         level = 0.0
-        if self.free:
+        if self.has_intercept:
             level = float(x[-1] * self.unit + (0.0 if self.dense else self.means @ x[:-1]))
         return Point(self.columns[positions], x[positions], level, z)
 
-    def residual(self, x: Floats) -> Floats:
-        return (x.dot(self.B) if self.dense else self.B.T @ x) - self.b
+    def predict(self, x: Floats) -> Floats:
+        """Bᵀx. A solver that needs only the Gram matrix never has B built."""
+        if "B" in self.__dict__:
+            return x.dot(self.B) if self.dense else self.B.T @ x
+        return self.training.predict(self.unpack(x, x))
+
+    def correlate(self, z: Floats) -> Floats:
+        """Bz."""
+        if "B" in self.__dict__ or self.has_intercept:
+            return self.B @ z
+        return self.training.design.correlate(z, self.columns) - self.means * (self.fit.ones @ z)
 
     def objective(self, x: Floats) -> float:
-        return self.loss.value(self.residual(x)) + self.penalty.value(x[: self.k], self.lam)
+        return self.fit.value(self.predict(x)) + self.penalty.value(x[: self.k], self.lam)
 
     def gap(self, x: Floats, z: Floats) -> float:
         """The relative duality gap on the working set."""
-        z = balanced(self.training, z)
-        facts = self.training, self.penalty, self.lam, self.objective(x), z, -(self.B @ z)[: self.k]
+        z = dual_feasible(self.training, z)
+        g = -self.correlate(z)[: self.k]
+        if len(self.training.free):
+            g[np.isin(self.columns, self.training.free)] = 0.0
+        facts = self.fit, self.penalty, self.lam, self.objective(x), z, g
         reach = float(np.abs(x[: self.k]) @ self.norms)
         return min(relative_gap(*facts), gap_within_rounding(*facts, self.norms, reach))
 
@@ -76,26 +133,21 @@ class Block:
         """The unit in which each coordinate is stepped: its column's length, if R allows."""
         lengths = self.norms
         if not self.dense:
-            lengths = np.sqrt(lengths**2 + len(self.b) * self.means**2)
-        scales = np.full(self.k + self.free, self.training.typical_norm)
+            lengths = np.sqrt(lengths**2 + self.fit.total * self.means**2)
+        scales = np.full(self.k + self.has_intercept, self.training.typical_norm)
         if self.penalty.takes_array_steps:
             np.copyto(scales[: self.k], lengths, where=lengths > 0)
         elif lengths.any():
             scales[: self.k] = math.sqrt(lengths @ lengths / self.k)
         return scales
 
-    def softness(self, r: Floats, z: Floats) -> float:
-        """‖r‖/‖z‖: the prox step at which residual and multiplier carry equal weight."""
-        size, length = math.sqrt(z @ z), max(math.sqrt(r @ r), 1e-4 * self.training.length)
-        return length / size if size and length else 1.0 / self.training.stiffness
-
     def prox(self, v: Floats, steps: Floats) -> Floats:
         x = self.penalty.prox(v[: self.k], self._steps(steps), self.lam)
-        return np.concatenate([x, v[-1:]]) if self.free else x
+        return np.concatenate([x, v[-1:]]) if self.has_intercept else x
 
     def prox_derivative(self, v: Floats, steps: Floats) -> ProxJacobian:
         inner = self.penalty.prox_derivative(v[: self.k], self._steps(steps), self.lam)
-        if not self.free:
+        if not self.has_intercept:
             return inner
         vectors = None if inner.vectors is None else np.pad(inner.vectors, ((0, 0), (0, 1)))
         return ProxJacobian(np.append(inner.diagonal, 1.0), vectors)

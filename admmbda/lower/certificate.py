@@ -5,45 +5,66 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.losses import DataFit, Structure
+from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 
 ROUNDING = 2e-14
-"""About a hundred units in the last place: what computing Ax − b and Aᵀz may lose."""
+"""About a hundred units in the last place: what computing Ax and Aᵀz may lose."""
+_SOLVED_FOR = 10
+"""A z that is solved for, not read off the residual, loses so many times more."""
+_INSIDE = 1 + 4e-15
+"""Shortening z by this much more keeps rounding error from leaving it outside a norm's ball."""
 
 
-def balanced(training: Training, z: Floats) -> Floats:
-    """z with the sum that an intercept demands of it: zero."""
-    return z - z.sum() / len(z) if training.intercept else z
+def dual_feasible(training: Training, z: Floats) -> Floats:
+    """z made orthogonal to the intercept's column and the free ones, as the dual demands.
+
+    Where f* has a narrow domain, the entries near its edge move least.
+    """
+    fit = training.fit
+    if not (training.intercept or len(training.free)):
+        return z
+    leeway = fit.leeway(z)
+    if not len(training.free):
+        direction = fit.ones if leeway is None or not leeway.any() else leeway * fit.ones
+        return z - direction * (z.dot(fit.ones) / direction.dot(fit.ones))
+    basis = training.free_basis
+    if leeway is not None and np.isfinite(leeway).all():
+        moves = leeway[:, None] * basis
+        z = z - moves @ np.linalg.lstsq(basis.T @ moves, z @ basis)[0]
+        if np.abs(z @ basis).max() <= ROUNDING * math.sqrt(z @ z):
+            return z
+    return z - basis @ (z @ basis)
 
 
 def relative_gap(
-    training: Training, penalty: Penalty, lam: Floats, primal: float, z: Floats, g: Floats
+    fit: DataFit, penalty: Penalty, lam: Floats, primal: float, z: Floats, g: Floats
 ) -> float:
-    """(P − D) / P, with D(z) = −bᵀz − Q*(z) − R*(g) and g = −Aᵀz.
+    """(P − D) / P, with D(z) = −f*(z) − R*(g) and g = −Aᵀz.
 
-    D is taken at z, shortened as far as Q* needs, and at z shortened until the norms in R absorb g.
+    D is taken at z, shortened as far as f* needs, and at z shortened until the norms in R absorb g.
     Every choice gives a lower bound, and so does zero.
     """
     if primal == 0:
         return 0.0
-    loss, fit = training.loss, -float(training.b.dot(z))
 
     def gap(factor: float) -> float:
         shorter, weaker = (z, g) if factor == 1 else (z / factor, g / factor)
-        dual = fit / factor - loss.conjugate(shorter) - penalty.conjugate(weaker, lam)
+        dual = -fit.conjugate(shorter) - penalty.conjugate(weaker, lam)
         return min(max(1.0 - dual / primal, 0.0), 1.0) if math.isfinite(dual + primal) else 1.0
 
-    needed = max(1.0, loss.dual_norm(z))
+    needed = max(1.0, fit.dual_norm(z))
     first = gap(needed)
     if first < ROUNDING:
         return first
-    absorbing = penalty.dual_norm(g, lam) * (1 + 4e-15)
+    absorbing = penalty.dual_norm(g, lam) * _INSIDE
     return min(first, gap(absorbing)) if needed < absorbing < math.inf else first
 
 
 def gap_within_rounding(
-    training: Training,
+    fit: DataFit,
     penalty: Penalty,
     lam: Floats,
     primal: float,
@@ -52,17 +73,19 @@ def gap_within_rounding(
     norms: Floats,
     reach: float,
 ) -> float:
-    """The gap once rounding error in Ax − b and Aᵀz is forgiven; `reach` is Σ |x_j|·‖a_j‖.
+    """The gap once rounding error in Ax and Aᵀz is forgiven; `reach` is Σ |x_j|·‖a_j‖.
 
     Without this no unpenalised fit could be certified, as Aᵀz is never exactly zero, and no exact
     fit, whose objective is all rounding error.
     """
-    error = ROUNDING * (training.length + reach)
-    if primal <= training.loss.value(np.full(len(z), error / math.sqrt(len(z)))):
+    error = ROUNDING * (fit.length + reach)
+    if primal <= fit.rounding_floor(error):
         return 0.0
     size = math.sqrt(z @ z)
-    drift = error * size / max(-float(training.b @ z) / (size or 1.0), error)
-    if not training.loss.isotropic:  # there z is solved for, not read off the residual
-        drift = 10 * ROUNDING * size
+    if fit.structure in LEAST_SQUARES:
+        drift = error * size / max(-float(fit.target @ z) / (size or 1.0), error)
+    else:
+        drift = _SOLVED_FOR * ROUNDING * size
+        drift += error * fit.null_curvature * (fit.structure == Structure.SMOOTH)
     g = np.copysign(np.maximum(np.abs(g) - drift * norms, 0.0), g)
-    return max(relative_gap(training, penalty, lam, primal, z, g) - error * size / primal, 0.0)
+    return max(relative_gap(fit, penalty, lam, primal, z, g) - error * size / primal, 0.0)

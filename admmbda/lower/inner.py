@@ -1,4 +1,4 @@
-"""Solve one working set: ADMM to find the active set, and a direct finish to make it exact."""
+"""Solve one working set: by a direct solver if one accepts it, and otherwise by ADMM and Newton."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,16 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
-from admmbda.lower.face import Face
-from admmbda.lower.pivots import can_pivot, first_turn, pivot
+from admmbda.lower.direct import direct_solver
+from admmbda.lower.kkt import KktSystem
 from admmbda.lower.saddle import factorisable
+
+_FIRST_BURST, _LONGEST_BURST = 20, 1000
+"""ADMM steps between two attempts at a direct finish."""
+_ROUGH = 1e-4
+"""A looser tolerance means that the working set is about to change: an exact finish is wasted."""
+_NEWTON_STEPS, _SETBACKS, _PROGRESS = 10, 2, 0.7
+"""Newton's steps converge at once or not at all: they end after two that leave most of the gap."""
 
 
 @dataclass
@@ -19,7 +26,7 @@ class Effort:
 
     max_iter: int
     direct: bool = True
-    """False leaves out pivots and Newton steps, so that ADMM does everything."""
+    """False leaves out the direct solvers and Newton steps, so that ADMM does everything."""
     iterations: int = 0
     pivots: int = 0
 
@@ -29,23 +36,30 @@ class Effort:
 
 
 def solve_block(
-    block: Block, x: Floats, z: Floats, tol: float, effort: Effort, trust_pivots: bool
+    block: Block,
+    x: Floats,
+    z: Floats,
+    tol: float,
+    effort: Effort,
+    trust_direct: bool = True,
+    loose: float = 0.0,
 ) -> tuple[Floats, Floats, bool]:
-    """The best (x, z) found, and whether pivots reached it.
+    """The best (x, z) found, and whether a direct solver reached it.
 
-    Pivots and ADMM take turns, each longer than the last. A start that is a few pivots from the
-    optimum needs no ADMM step; from far away, ADMM finds the active set sooner.
+    The direct solver and ADMM take turns, each longer than the last. ADMM, whose last digits are
+    dear, stops at a gap of `loose` if that is above `tol`.
     """
-    pivoting = effort.direct and can_pivot(block)
-    budget, burst = first_turn(block), 100 if pivoting and not block.loss.isotropic else 20
-    rough = tol > 1e-4  # the working set is about to change, so an exact finish would be wasted
-    admm, best = None, (math.inf, x, z)
+    solver = direct_solver(block) if effort.direct else None
+    budget, burst = solver.first_budget(block) if solver else 1, _FIRST_BURST
+    admm, best, exact_tol, tol = None, (math.inf, x, z), tol, max(tol, loose)
     while True:
         spent = 0
-        if pivoting and (trust_pivots or admm):
-            x, z, spent, solved = pivot(block, x, z, min(budget, effort.left))
+        if solver and (trust_direct or admm):
+            x, z, spent, solved = solver.solve(
+                block, x.copy(), z, exact_tol, min(budget, effort.left)
+            )
             effort.pivots += spent
-            if solved and trust_pivots:
+            if solved and trust_direct:
                 return x, z, True
         found = _newton(block, x, z, tol, effort) if spent < budget else (block.gap(x, z), x, z)
         best = min(best, found, key=lambda candidate: candidate[0])
@@ -55,15 +69,16 @@ def solve_block(
         steps = min(burst, effort.left)
         x, z = admm.run(steps)
         effort.iterations += steps
-        if rough and block.gap(x, z) <= tol:
+        if tol > _ROUGH and block.gap(x, z) <= tol:
             return x, z, False
-        if pivoting or _newton_pays(block, x, effort):
-            budget, burst = 2 * budget, min(2 * burst, 1000)
+        if solver or _newton_pays(block, x, effort):
+            budget, burst = 2 * budget, min(2 * burst, _LONGEST_BURST)
 
 
 def _newton_pays(block: Block, x: Floats, effort: Effort) -> bool:
     """Where its system can only be solved by iteration, more ADMM steps are the better buy."""
-    return effort.direct and factorisable(int(np.count_nonzero(x)), len(block.b), block.dense)
+    size = int(np.count_nonzero(x))
+    return effort.direct and factorisable(size, block.training.design.m, block.dense)
 
 
 def _newton(
@@ -73,19 +88,19 @@ def _newton(
     best = block.gap(x, z), x, z
     if best[0] <= tol or not _newton_pays(block, x, effort):
         return best
-    face, previous, setbacks = Face(block, x, z), math.inf, 0
-    for _ in range(min(10, effort.left)):
+    system, previous, setbacks = KktSystem(block, x, z), math.inf, 0
+    for _ in range(min(_NEWTON_STEPS, effort.left)):
         effort.pivots += 1
         with np.errstate(all="ignore"):  # a wrong active set may send the step anywhere
-            x, z = face.newton()
+            x, z = system.newton()
             if not math.isfinite(x @ x + z @ z):
                 break
-            face = Face(block, x, z)
-            gap = block.gap(face.x, z)
+            system = KktSystem(block, x, z)
+            gap = block.gap(system.x, z)
         if gap < best[0]:
-            best = gap, face.x, z
-        setbacks += not gap < 0.7 * previous
+            best = gap, system.x, z
+        setbacks += not gap < _PROGRESS * previous
         previous = gap
-        if gap <= tol or setbacks == 2:
+        if gap <= tol or setbacks == _SETBACKS:
             break
     return best

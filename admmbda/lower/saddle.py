@@ -2,19 +2,44 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgesv
+from scipy.linalg.lapack import dgesv, dpotrs
 from scipy.sparse.linalg import LinearOperator, minres
 
-from admmbda.arrays import Floats, Matrix
+from admmbda.arrays import Floats, Matrix, Table
 
 _FLOOR = 1e-14
 """Added to the diagonal, so that dependent columns or rows leave the system solvable."""
-_LARGEST_FACTOR = 2000
+_LARGEST_FACTOR, _LARGEST_SPARSE = 2000, 2**20
+"""Beyond this order, or so many entries of a sparse M, iteration is quicker than a dense factor."""
+_STIFF = 1e-9
+"""A diagonal entry below this is too small to divide by."""
+_OVERDETERMINED = 3
+_ITERATIVE_TOL, _ITERATIONS = 1e-8, 200
 
 
 def factorisable(k: int, m: int, dense: bool) -> bool:
     """Whether a system with k columns and m rows is small enough for a dense factor."""
-    return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= 2**20
+    return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= _LARGEST_SPARSE
+
+
+def cholesky(matrix: Table) -> Table | None:
+    """The upper triangular R with RᵀR = matrix, or None if rounding leaves it indefinite."""
+    try:
+        return np.asarray(np.linalg.cholesky(matrix, upper=True))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def solve_definite(system: Table, diagonal: Floats, right: Floats) -> Floats:
+    """Solve (system + diag(diagonal)) u = right for a positive semidefinite sum, overwriting it."""
+    if not len(right):
+        return right
+    entries = system.reshape(-1)[:: len(right) + 1]
+    entries += diagonal + _FLOOR * (1.0 + np.abs(entries))
+    factor = cholesky(system)
+    if factor is None:
+        return dgesv(system.T, right, overwrite_a=True)[2]
+    return dpotrs(factor.T, right, lower=True)[0]
 
 
 def solve_saddle(
@@ -24,13 +49,13 @@ def solve_saddle(
     k, m = Mt.shape
     if k == 0 or m == 0:
         return f / (h + _FLOOR), -g / (kappa + _FLOOR)
-    stiff_rows, stiff_columns = np.abs(kappa) < 1e-9, np.abs(h) < 1e-9
+    stiff_rows, stiff_columns = np.abs(kappa) < _STIFF, np.abs(h) < _STIFF
     by_columns, by_rows = k + np.count_nonzero(stiff_rows), m + np.count_nonzero(stiff_columns)
     if sparse.issparse(Mt) and factorisable(k, m, dense=False):
         Mt = Mt.toarray()
     if not sparse.issparse(Mt):
-        if by_columns > 3 * k:  # far more equations than unknowns: meet them by least squares
-            kappa, stiff_rows, by_columns = kappa + 1e-9 * stiff_rows, np.zeros(m, bool), k
+        if by_columns > _OVERDETERMINED * k:  # meet so many equations by least squares
+            kappa, stiff_rows, by_columns = kappa + _STIFF * stiff_rows, np.zeros(m, bool), k
         if by_columns <= min(by_rows, _LARGEST_FACTOR):
             return _eliminate(h, Mt, kappa, f, g, stiff_rows)
         if by_rows <= _LARGEST_FACTOR:
@@ -45,6 +70,10 @@ def _eliminate(
     """Eliminate every v_i but the `kept` ones, whose κ is too small to divide by."""
     k, extra = len(h), np.count_nonzero(kept)
     weights = np.divide(1.0, kappa, out=np.zeros(len(kappa)), where=~kept)
+    if not extra and weights.min() > 0 and h.min() >= 0:
+        scaled = Mt * np.sqrt(weights)
+        u = solve_definite(scaled @ scaled.T, h, f + Mt @ (weights * g))
+        return u, weights * (u @ Mt - g)
     system = np.zeros((k + extra, k + extra))
     if extra < len(kappa):
         system[:k, :k] = (Mt * weights) @ Mt.T
@@ -68,5 +97,5 @@ def _iterate(h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats) -> tupl
         return np.concatenate([h * w[:k] + Mt @ w[k:], M @ w[:k] - kappa * w[k:]])
 
     system = LinearOperator((size, size), matvec=product, dtype=float)
-    solution = minres(system, np.concatenate([f, g]), rtol=1e-8, maxiter=200)[0]
+    solution = minres(system, np.concatenate([f, g]), rtol=_ITERATIVE_TOL, maxiter=_ITERATIONS)[0]
     return solution[:k], solution[k:]

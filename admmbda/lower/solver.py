@@ -1,22 +1,30 @@
-"""The working-set loop: solve on a few columns, certify on all, add those that object."""
+"""The working-set loop: solve on a few columns, certify on all, add the worst violators."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
 from admmbda.compiled import ZERO, kernel
 from admmbda.lower.block import Block
-from admmbda.lower.certificate import balanced, gap_within_rounding, relative_gap
+from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.heap import heapify, sift
 from admmbda.lower.inner import Effort, solve_block
-from admmbda.lower.training import Point, Training
+from admmbda.lower.point import Point
+from admmbda.lower.training import Training
 
 MAX_ITER = 100_000
 _SPARE = 24
 """A working set holds twice the support and so many more columns."""
+_FIRST_TOL, _TOL_SHARE, _TIGHTEN = 1e-2, 0.3, 0.1
+"""A working set that may yet change is solved loosely, to a tenth of the last whole gap. The last
+is solved to a share of `tol`, which leaves room for the other columns."""
+_FREE_ROUNDS, _MOST_ROUNDS = 2, 100
+"""After the free rounds the working set only grows, so the loop cannot cycle."""
+_NULL_TOL = 1e-9
 
 
 def solve_lower(
@@ -28,31 +36,33 @@ def solve_lower(
     direct: bool = True,
 ) -> Point:
     """The solution at λ, with its gap on the whole problem; above `tol` if the effort ran out."""
-    start = start if training.length else None  # a constant target: nothing to fit
-    effort, point = Effort(max_iter, direct), start or _null_point(training, lam, tol)
+    start = start if training.fit.length else None  # a constant target: nothing to fit
+    effort, point = Effort(max_iter, direct), start or _cold_start(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
-    columns, loose, trust_pivots = point.near, 1e-2, True
-    for round_ in range(1, 100):
+    columns, loose, trust_direct = point.near, _FIRST_TOL, True
+    for round_ in range(_MOST_ROUNDS):
         block = Block(training, columns, lam)
-        target = max(0.3 * tol, loose if len(columns) < training.design.n else 0.0)
-        x, z, pivoted = solve_block(block, block.pack(point), point.z, target, effort, trust_pivots)
+        loose = loose if len(columns) < training.design.n else 0.0
+        x, z, solved = solve_block(
+            block, block.pack(point), point.z, _TOL_SHARE * tol, effort, trust_direct, loose
+        )
         point = block.unpack(x, z)
-        point.vertex = pivoted
+        point.vertex = solved and block.penalty.separable
         score = certify(training, lam, tol, point, block.objective(x))
         if point.gap <= tol or effort.left <= 0:
             break
         score[columns] = -np.inf
-        objections = int(np.count_nonzero(score > 0))
-        if objections:
-            loose = min(loose, 0.1 * point.gap)
-            if round_ > 2:  # from here the set only grows, so the loop cannot cycle
-                size = max(len(point.near) - len(columns), _SPARE, len(columns) // 4)
-                columns = np.union1d(columns, _largest(score, min(size, 2 * objections)))
-            else:
+        violations = int(np.count_nonzero(score > 0))
+        if violations:
+            loose = min(loose, _TIGHTEN * point.gap)
+            if round_ < _FREE_ROUNDS:
                 columns = point.near
-        elif pivoted:  # an optimum that the gap does not confirm: leave it to Newton and ADMM
-            trust_pivots, loose = False, 0.0
+            else:
+                size = max(len(point.near) - len(columns), _SPARE, len(columns) // 4)
+                columns = np.union1d(columns, _largest(score, min(size, 2 * violations)))
+        elif solved:  # an optimum that the gap does not confirm: leave it to Newton and ADMM
+            trust_direct, loose = False, 0.0
         elif loose:
             loose = 0.0
         else:
@@ -63,24 +73,39 @@ def solve_lower(
 
 def certify(training: Training, lam: Floats, tol: float, point: Point, objective: float) -> Floats:
     """Give `point` its gap and its next working set. Returns every column's priority."""
-    point.z = balanced(training, point.z)
-    g = training.null_pull if point.z is training.null_z else training.pull(point.z)
-    facts = training, training.penalty, lam, objective, point.z, g
+    point.z = dual_feasible(training, point.z)
+    g = training.correlations(point.z)
+    facts = training.fit, training.penalty, lam, objective, point.z, g
     point.objective, point.gap = objective, relative_gap(*facts)
     if point.gap > tol:
         reach = float(np.abs(point.values) @ training.norms[point.support])
         point.gap = min(point.gap, gap_within_rounding(*facts, training.norms, reach))
     score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
-    score[point.support] = np.inf
-    point.near = _largest(score, 2 * len(point.support) + _SPARE)
-    point.pull = g[point.near]
+    score[point.support] = score[training.unpenalised] = np.inf
+    point.near = _largest(score, 2 * len(point.support) + len(training.unpenalised) + _SPARE)
+    point.correlations = g[point.near]
     return score
 
 
+def null_model(training: Training) -> Point:
+    """The solution for every large enough λ: the intercept and the unpenalised columns alone."""
+    if training.null_model is None:
+        point = Point(np.empty(0, np.intp), np.empty(0), 0.0, training.fit.null_z)
+        if len(training.unpenalised) and training.fit.length:
+            block = Block(training, training.unpenalised, np.ones(len(training.penalty.names)))
+            x = block.prox(block.pack(point), np.ones(block.k + 1))
+            x, z, _ = solve_block(block, x, point.z, _NULL_TOL, Effort(MAX_ITER))
+            point = block.unpack(x, z)
+        training.null_model = point
+    return training.null_model
+
+
 def objective_at(training: Training, lam: Floats, point: Point) -> float:
-    """Q(Ax + c − b) + R(x)."""
-    penalty = training.penalty.take(point.support, training.design.n)
-    return training.loss.value(training.residual(point)) + penalty.value(point.values, lam)
+    """f(Ax + c) + R(x)."""
+    value = training.fit.value(training.predict(point))
+    if not len(point.support):
+        return value
+    return value + training.penalty.take(point.support, training.design.n).value(point.values, lam)
 
 
 def carried(training: Training, lam: Floats, point: Point) -> Point:
@@ -90,7 +115,7 @@ def carried(training: Training, lam: Floats, point: Point) -> Point:
     allowed |= training.penalty.prox(zeros, 1.0, lam) != 0
     kept = allowed[point.support]
     start = Point(point.support[kept], point.values[kept], point.level, point.z)
-    start.z = training.loss.subgradient(training.residual(start))
+    start.z = training.fit.gradient(training.predict(start))
     certify(training, lam, 0.0, start, objective_at(training, lam, start))
     return start
 
@@ -109,15 +134,13 @@ def on_all_rows(
     return lifted
 
 
-def _null_point(training: Training, lam: Floats, tol: float) -> Point:
-    """x = 0, or the nearest x that the bounds allow."""
-    x = training.penalty.prox(np.zeros(training.design.n), 1.0, lam)
+def _cold_start(training: Training, lam: Floats, tol: float) -> Point:
+    """The null model, or the nearest x that the bounds allow."""
+    null = null_model(training)
+    x = training.penalty.clip(null.dense(training.design.n))
     (support,) = x.nonzero()
-    point = Point(support, x[support], 0.0, training.null_z)
-    objective = (
-        objective_at(training, lam, point) if len(support) else training.loss.value(-training.b)
-    )
-    certify(training, lam, tol, point, objective)
+    point = replace(null, support=support, values=x[support])
+    certify(training, lam, tol, point, objective_at(training, lam, point))
     return point
 
 

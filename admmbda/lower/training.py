@@ -1,133 +1,153 @@
-"""The lower-level problem on one set of training rows, and a solution of it."""
+"""The lower-level problem on one set of training rows."""
 
 import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import orth
 
-from admmbda.arrays import Floats, Indices
-from admmbda.losses import Loss
+from admmbda.arrays import Floats, Indices, Table
+from admmbda.losses import DataFit
+from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design
+from admmbda.lower.gram import GramCache
+from admmbda.lower.point import Point
 from admmbda.penalties import Penalty
 
+_TALL, _MANY_ROWS, _FEW_COLUMNS = 8, 1000, 500
+"""With so many rows for each column, and in all, an eigendecomposition of the Gram matrix costs
+less than the passes over the rows that it saves."""
+_RANK = 1e-14
+"""Eigenvalues below this fraction of the largest are rounding error."""
+_DUPLICATE = 1e-12
+"""Unit columns whose products with a random vector agree so closely are the same column."""
 
-@dataclass(slots=True)
-class Point:
-    """A sparse x with its multiplier z, and how far from optimal they are proved to be."""
 
-    support: Indices
-    values: Floats
-    level: float
-    """The intercept, for centred columns and target."""
-    z: Floats
-    gap: float = math.inf
-    objective: float = math.inf
-    near: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    """The working set with which a warm start begins: the support and its closest rivals."""
-    pull: Floats = field(default_factory=lambda: np.empty(0))
-    """−Aᵀz on `near`."""
-    vertex: bool = False
-    """Whether pivots found it; they leave no dependent columns in the support."""
-    iterations: int = 0
-    pivots: int = 0
+@dataclass(frozen=True)
+class Regulariser:
+    """A penalty on scale·coefficients, where the scale may be learnt from the training rows."""
 
-    def dense(self, n_features: int) -> Floats:
-        """x with its zeros."""
-        x = np.zeros(n_features)
-        x[self.support] = self.values
-        return x
+    penalty: Penalty
+    standardize: bool = False
+    factors: Floats | None = None
+    """A fixed, positive part of the scale."""
+
+    def units(self, spread: Floats | None) -> Floats | None:
+        """The coefficient that x = 1 stands for; `spread` is each column's standard deviation."""
+        if spread is None:
+            return None if self.factors is None else 1.0 / self.factors
+        return (
+            1.0 / np.where(spread > 0, spread, 1.0) / (1 if self.factors is None else self.factors)
+        )
 
 
 class Training:
-    """min Q(Ax + c − b) + R(x), with the intercept c only if asked for.
+    """min f(Ax + c·ones) + R(x), with the intercept c only if the data fit has one.
 
-    With an intercept, `b` is the target less its best constant and columns count from their means.
+    The columns of A are weighted and scaled. With an intercept, they count from their means.
     """
 
-    def __init__(self, design: Design, y: Floats, loss: Loss, penalty: Penalty, intercept: bool):
-        self.design, self.loss, self.penalty, self.intercept = design, loss, penalty, intercept
-        self.y = y
-        self.means, self.norms = design.moments(intercept)
-        self.offset = 0.0
-        if intercept:
-            first = float(y[0])  # taking this off first leaves a constant target exactly zero
-            constant, self.null_z = loss.null_fit(y - first)
-            self.offset, self.b = first + constant, y - first - constant
-        else:
-            self.b, self.null_z = y, loss.subgradient(-y)
-        self.length = math.sqrt(self.b @ self.b)
+    def __init__(self, design: Design, fit: DataFit, regulariser: Regulariser) -> None:
+        self.fit, self.regulariser, self.intercept = fit, regulariser, fit.intercept
+        design = design.scaled(None if fit.weights is None else fit.ones, None)
+        self.means, self.norms = design.moments(self.intercept)
+        spread = None
+        if regulariser.standardize:
+            spread = (self.norms if self.intercept else design.moments(True)[1]) / math.sqrt(
+                fit.total
+            )
+        scale = regulariser.units(spread)
+        self.design, self.penalty = design.scaled(design.root, scale), regulariser.penalty
+        if scale is not None:
+            self.means, self.norms = self.means * scale, self.norms * scale
+            self.penalty = self.penalty.in_units(scale)
         self.typical_norm = math.sqrt(self.norms @ self.norms / design.n) or 1.0
-
-    @cached_property
-    def null_pull(self) -> Floats:
-        """−Aᵀz at x = 0."""
-        return self.pull(self.null_z)
-
-    @cached_property
-    def stiffness(self) -> float:
-        """‖z‖/‖r‖ at x = 0: the curvature that the loss has at the data's scale."""
-        return math.sqrt(self.null_z @ self.null_z) / (self.length or 1.0) or 1.0
-
-    @cached_property
-    def jitter(self) -> Floats:
-        """Distinct amounts far below the target's size and far above its rounding error."""
-        sizes = np.abs(self.b[self.b != 0])
-        middle = np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] if len(sizes) else 1.0
-        size = max(1e-10 * middle, 1e-13 * self.length)
-        return size * np.random.default_rng(0).uniform(1.0, 2.0, 2 * len(self.b))
-
-    @cached_property
-    def twins(self) -> np.ndarray:
-        """Which columns are a multiple of another one."""
-        probe = np.random.default_rng(0).standard_normal(len(self.b))
-        marks = np.abs(self.pull(probe - self.intercept * probe.mean()))
-        marks /= np.where(self.norms > 0, self.norms, np.nan)
-        order = np.argsort(marks)
-        same = np.diff(marks[order]) < 1e-12
-        twins = np.zeros(len(marks), dtype=bool)
-        twins[order[1:][same]] = twins[order[:-1][same]] = True
-        return twins
-
-    def pull(self, z: Floats) -> Floats:
-        """−Aᵀz. With an intercept, z must sum to zero."""
-        g = self.design.correlate(-z)
-        return g * (self.norms > 0) if self.intercept else g
-
-    def constant(self, point: Point) -> float:
-        """The intercept that goes with the stored columns, X − shift."""
-        if not self.intercept:
-            return 0.0
-        return self.offset + point.level - float(self.means[point.support] @ point.values)
-
-    def intercept_of(self, point: Point) -> float:
-        """The intercept that goes with the user's own X."""
-        if not self.intercept:
-            return 0.0
-        return self.constant(point) - float(self.design.shift[point.support] @ point.values)
-
-    def residual(self, point: Point) -> Floats:
-        """Ax + c − b."""
-        level = point.level - float(self.means[point.support] @ point.values)
-        return self.design.predict(point.support, point.values) + level - self.b
+        self.unpenalised = np.flatnonzero(self.penalty.unpenalised(design.n) & (self.norms > 0))
+        self.free = self.unpenalised[~self.penalty.has_bounds(self.unpenalised)]
+        """The columns that neither a penalty nor a bound holds."""
+        self.null_model: Point | None = None
+        """The fit of the intercept and the unpenalised columns alone, once the solver has it."""
 
     def subset(self, rows: Indices) -> "Training":
         """The same problem on some of these rows."""
-        design = self.design.subset(self.design.rows[rows])
-        return Training(design, self.y[rows], self.loss, self.penalty, self.intercept)
+        return Training(self.design.subset(rows), self.fit.subset(rows), self.regulariser)
 
     def scale_of(self, other: "Training") -> float:
         """The factor that carries a λ from these rows to the other's."""
-        return float((other.design.m / self.design.m) ** self.loss.row_power)
+        return float((other.fit.total / self.fit.total) ** self.fit.loss.row_power)
 
     def with_penalty(self, penalty: Penalty) -> "Training":
-        """The same rows under another penalty."""
+        """The same rows under another penalty on x, which leaves the same columns unpenalised."""
         other = copy.copy(self)
         other.penalty = penalty
-        if "_folded" in self.__dict__ and self._folded is not None:
-            other._folded = self._folded.with_penalty(penalty)
+        if self.__dict__.get("_folded") is not None:
+            other._folded = self.reduced.with_penalty(penalty)
         return other
+
+    def correlations(self, z: Floats) -> Floats:
+        """−Aᵀz, for a z that is orthogonal to the intercept's column and the free ones."""
+        g = self.design.correlate(-z)
+        if len(self.free):
+            g[self.free] = 0.0
+        return g * (self.norms > 0) if self.intercept else g
+
+    def predict(self, point: Point) -> Floats:
+        """Ax + c·ones."""
+        u = self.design.predict(point.support, point.values)
+        return u + self._level(point) * self.fit.ones if self.intercept else u
+
+    def constant(self, point: Point) -> float:
+        """The intercept that goes with the stored columns, X − shift."""
+        return self.fit.offset + self._level(point) if self.intercept else 0.0
+
+    def _level(self, point: Point) -> float:
+        return point.level - float(self.means[point.support] @ point.values)
+
+    def model(self, point: Point) -> tuple[Floats, float]:
+        """The coefficients of the support and the intercept, for the user's own X."""
+        values = self.penalty.coefficients(point.support, point.values, self.design.scale)
+        if not self.intercept:
+            return values, 0.0
+        return values, self.constant(point) - float(self.design.shift[point.support] @ values)
+
+    def dense_model(self, point: Point) -> tuple[Floats, float]:
+        """`model`, with the zeros."""
+        values, intercept = self.model(point)
+        return replace(point, values=values).dense(self.design.n), intercept
+
+    def converted(self, point: Point, source: "Training") -> Point:
+        """A point of another training set of the same data, in the units of this one."""
+        if self.design.scale is None:
+            return point
+        values = source.design.coefficients(point.support, point.values)
+        part = self.penalty.take(point.support, self.design.n)
+        return replace(point, values=part.clip(values / self.design.scale[point.support]))
+
+    @cached_property
+    def gram(self) -> GramCache:
+        return GramCache(self.design, self.means, self.fit.target)
+
+    @cached_property
+    def free_basis(self) -> Table:
+        """Orthonormal columns that span the intercept's column and the free ones."""
+        B = self.design.dense(self.free, self.means[self.free], int(self.intercept))
+        if self.intercept:
+            B[-1] = self.fit.ones
+        return orth(B.T / np.linalg.norm(B, axis=1))
+
+    @cached_property
+    def duplicates(self) -> np.ndarray:
+        """Which columns are a multiple of another one."""
+        probe, ones = np.random.default_rng(0).standard_normal(self.design.m), self.fit.ones
+        probe -= self.intercept * ones * (probe @ ones) / self.fit.total
+        marks = np.abs(self.design.correlate(probe)) / np.where(self.norms > 0, self.norms, np.nan)
+        order = np.argsort(marks)
+        same = np.diff(marks[order]) < _DUPLICATE
+        duplicates = np.zeros(len(marks), dtype=bool)
+        duplicates[order[1:][same]] = duplicates[order[:-1][same]] = True
+        return duplicates
 
     @property
     def reduced(self) -> "Training":
@@ -136,18 +156,21 @@ class Training:
 
     @cached_property
     def _folded(self) -> "Training | None":
-        """For tall data and an isotropic loss: n + 1 rows that have the Gram matrix of [A b]."""
-        m, n = self.design.m, self.design.n
-        if not self.loss.isotropic or m < 8 * (n + 1) or m < 1000 or n > 1000 or not self.length:
+        """For tall least squares: n + 1 rows that have the Gram matrix of [A target]."""
+        fit, m, n = self.fit, self.design.m, self.design.n
+        tall = m >= max(_TALL * (n + 1), _MANY_ROWS) and n <= _FEW_COLUMNS
+        if not (tall and fit.structure in LEAST_SQUARES and fit.length):
             return None
         gram = np.empty((n + 1, n + 1))
-        gram[:n, :n] = self.design.gram(self.means)
-        gram[n, :n] = gram[:n, n] = -self.pull(self.b)
-        gram[n, n] = self.length**2
-        norms = np.append(self.norms, self.length)
+        gram[:n, :n] = self.design.gram(np.arange(n), self.means)
+        gram[n, :n] = gram[:n, n] = self.design.correlate(fit.target)
+        gram[n, n] = fit.length**2
+        norms = np.append(self.norms, fit.length)
         inverse = np.divide(1.0, norms, out=np.zeros(n + 1), where=norms > 0)
         values, vectors = np.linalg.eigh(gram * np.outer(inverse, inverse))
-        values[values < 1e-14 * values[-1]] = 0.0
+        values[values < _RANK * values[-1]] = 0.0
         factor = np.ascontiguousarray(norms[:, None] * vectors * np.sqrt(values))
-        design = DenseDesign(factor[:n], np.zeros(n))
-        return Training(design, factor[n], self.loss, self.penalty, intercept=False)
+        design = DenseDesign(factor[:n], np.zeros(n), np.arange(n + 1))
+        return Training(
+            design, fit.loss.data_fit(factor[n], None, False), Regulariser(self.penalty)
+        )

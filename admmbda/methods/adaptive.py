@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from admmbda.lower.training import Point, Training
+from admmbda.lower.point import Point
+from admmbda.lower.training import Training
 from admmbda.penalties import Penalty, Separable
 from admmbda.problem import Problem
 from admmbda.selection import Selection
@@ -13,13 +14,15 @@ from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.search import tune_shared
 from admmbda.upper.settings import DescentSettings
 
+_TIE = 1e-9
+
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     """Each fold takes its weights from its own training rows, so validation rows stay unseen."""
     first = tune_shared(problem, settings)
     pilot = first.best
     final = first.final_point(pilot)
-    if not len(final.support):
+    if not np.setdiff1d(final.support, problem.final.unpenalised).size:
         return first.finish(pilot)
     each = [
         _reweighted(fold.training, p) for fold, p in zip(problem.folds, pilot.points, strict=True)
@@ -27,7 +30,7 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     space = problem.space
     ranges = np.exp([space.low - space.unit, space.high - space.unit]).T
     # The weights span as many decades again as the coefficients do.
-    ranges[0] = min(ranges[0, 0], 1.0) * problem.final.loss.depth, max(ranges[0, 1], 1.0)
+    ranges[0] = min(ranges[0, 0], 1.0) * problem.final.fit.loss.path_depth, max(ranges[0, 1], 1.0)
     weighted = problem.with_penalties(_reweighted(problem.final, final), each, ranges)
     second = tune_shared(weighted, settings, first.started)
     result = second.finish(_sparsest_as_good(second))
@@ -48,21 +51,22 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
     equally sparse models the least shrunk is kept, as removing that bias is this stage's purpose.
     """
     best, problem = evaluate.best, evaluate.problem
-    limit = best.error + problem.judge.standard_error(best.predicted)
+    limit = best.error + problem.evidence.standard_error(best.predicted)
     as_good = [best, *(e for e in evaluate.recent.values() if e.converged and e.error <= limit)]
     fewest = min(found.size for found in as_good)
 
     def misfit(found: Evaluation) -> float:
         pairs = zip(problem.folds, found.points, strict=True)
-        return sum(f.training.loss.value(f.training.residual(point)) for f, point in pairs)
+        return sum(f.training.fit.value(f.training.predict(point)) for f, point in pairs)
 
     sparsest = [found for found in as_good if found.size == fewest]
     misfits = np.array([misfit(found) for found in sparsest])
-    return sparsest[int(np.argmax(misfits <= misfits.min() * (1 + 1e-9)))]
+    return sparsest[int(np.argmax(misfits <= misfits.min() * (1 + _TIE)))]
 
 
 def _reweighted(training: Training, point: Point) -> Penalty:
     assert isinstance(training.penalty, Separable)
     weights = np.full(training.design.n, np.inf)
-    weights[point.support] = 1.0 / np.abs(point.values)
+    weights[point.support] = training.penalty.weights[point.support] / np.abs(point.values)
+    weights[training.penalty.weights == 0] = 0.0
     return training.penalty.replace(weights=weights)

@@ -1,24 +1,25 @@
-"""`pgm_bda`: descent aggregation with a proximal-gradient step below, for the squared loss."""
+"""`pgm_bda`: descent aggregation with a proximal-gradient step below, for smooth losses."""
 
 from admmbda.arrays import Floats, Table
-from admmbda.problem import Fold, Problem
+from admmbda.problem import Problem
 from admmbda.selection import Selection
 from admmbda.upper.settings import UnrolledSettings
 from admmbda.upper.unrolled import Unrolled, descend
 
 
 class ProximalGradient(Unrolled):
-    """x_l = prox_{R/L}(x − Aᵀ(Ax − b)/L), with L = ‖A‖₂²."""
+    """x_l = prox_{R/L}(x − Aᵀ∇f(Ax)/L), where L is ‖A‖₂² times f's largest curvature so far."""
 
-    def __init__(self, problem: Problem, fold: Fold, settings: UnrolledSettings) -> None:
-        super().__init__(problem, fold, settings)
-        self.metric = self.norm_squared
+    metric = 0.0
 
     def lower_step(self) -> tuple[Floats, Table]:
-        A = self.A
+        A, fit = self.A, self.block.fit
+        u = A @ self.x
+        curvature = fit.curvature(u)
+        self.metric = max(self.metric, self.norm_squared * max(curvature.max(), fit.null_curvature))
         return self.prox(
-            self.x - A.T @ (A @ self.x - self.b) / self.metric,
-            self.dx - A.T @ (A @ self.dx) / self.metric,
+            self.x - A.T @ fit.gradient(u) / self.metric,
+            self.dx - A.T @ (curvature[:, None] * (A @ self.dx)) / self.metric,
         )
 
 

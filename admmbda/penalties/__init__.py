@@ -4,6 +4,7 @@ from admmbda.penalties.base import Penalty
 from admmbda.penalties.groups import SparseGroup
 from admmbda.penalties.separable import ElasticNet, Lasso, Separable, WeightedL1
 from admmbda.penalties.sources import SourceElasticNet
+from admmbda.penalties.terms import Terms
 
 __all__ = [
     "ElasticNet",
@@ -12,6 +13,7 @@ __all__ = [
     "Separable",
     "SourceElasticNet",
     "SparseGroup",
+    "Terms",
     "WeightedL1",
     "as_penalty",
 ]

@@ -9,10 +9,13 @@ import numpy as np
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.labels import ColumnNames
+from admmbda.penalties.terms import Terms
 from admmbda.prox import ProxJacobian
 
 StepSize: TypeAlias = Any
 """A float; for a `separable` penalty, one float or one for each coordinate."""
+_STRONGER, _TIE_BREAK = 1.25, 1e-3
+"""Columns at rest are ranked by how far a stronger gradient would move them, then by its size."""
 
 
 class Penalty(ABC):
@@ -81,6 +84,30 @@ class Penalty(ABC):
         """This penalty without any bounds on x."""
         return self
 
+    def has_bounds(self, columns: Indices) -> np.ndarray:
+        """Which of these columns have a bound."""
+        return np.zeros(len(columns), dtype=bool)
+
+    def clip(self, x: Floats) -> Floats:
+        """The nearest x that the bounds allow."""
+        return x
+
+    def in_units(self, scale: Floats) -> "Penalty":
+        """This penalty on x, with its bounds kept on the coefficients scale·x."""
+        return self
+
+    def coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
+        """scale·x on the support."""
+        return values if scale is None else values * scale[support]
+
+    def unpenalised(self, n_features: int) -> np.ndarray:
+        """Which columns it leaves alone, whatever λ."""
+        return np.zeros(n_features, dtype=bool)
+
+    def terms(self, lam: Floats) -> Terms | None:
+        """R in the form that the direct solvers take; None leaves it to ADMM."""
+        return None
+
     def take(self, columns: Indices, n_features: int) -> "Penalty":
         """The penalty on these columns when all others are zero, with the same λ."""
         return _Restricted(self, columns, n_features)
@@ -89,7 +116,9 @@ class Penalty(ABC):
         """How much each coordinate gains by leaving zero, where g = −Aᵀz: positive if it should."""
         step = 1.0 / (float(norms.max()) or 1.0) ** 2
         moved = np.abs(self.prox(x + step * g, step, lam))
-        close = np.abs(self.prox(x + 1.25 * step * g, step, lam)) + 1e-3 * step * np.abs(g)
+        close = np.abs(self.prox(x + _STRONGER * step * g, step, lam)) + _TIE_BREAK * step * np.abs(
+            g
+        )
         return np.where(moved > 0, moved, close - 2 * close.max())
 
     def __repr__(self) -> str:

@@ -14,7 +14,10 @@ from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.compiled import kernel
 from admmbda.labels import ColumnNames, in_column_order, memberships
 from admmbda.penalties.base import Penalty, StepSize
+from admmbda.penalties.terms import Terms
 from admmbda.prox import ProxJacobian
+
+_NEWTON_STEPS, _CONVERGED = 200, 1e-15
 
 
 class SparseGroup(Penalty):
@@ -60,6 +63,11 @@ class SparseGroup(Penalty):
         part = copy.copy(self)
         part.member = self.member[columns]
         return part
+
+    def terms(self, lam: Floats) -> Terms:
+        k = len(self.member)
+        unbounded = np.full(k, -np.inf), np.full(k, np.inf)
+        return Terms(np.full(k, lam[0]), np.zeros(k), *unbounded, self.member, lam[1:])
 
     def _lengths(self, x: Floats) -> Floats:
         return np.sqrt(np.bincount(self.member, x * x, len(self.names) - 1))
@@ -110,7 +118,7 @@ def _prox(v: Floats, step: Floats, lam: Floats, member: Indices) -> Floats:
     x, lengths = np.empty(len(v)), np.zeros(len(lam))
     for j in range(len(v)):
         x[j] = math.copysign(max(abs(v[j]) - step[j] * lam[0], 0.0), v[j])
-    for _ in range(50):
+    for _ in range(_NEWTON_STEPS):
         squares, rates, moved = np.zeros(len(lam)), np.zeros(len(lam)), False
         for j in range(len(v)):
             g = member[j] + 1
@@ -119,7 +127,7 @@ def _prox(v: Floats, step: Floats, lam: Floats, member: Indices) -> Floats:
                 squares[g] += (x[j] * inverse) ** 2
                 rates[g] += (x[j] * inverse) ** 2 * inverse
         for g in range(len(lam)):
-            if squares[g] > 1 + 1e-14:
+            if squares[g] > 1 + 10 * _CONVERGED:
                 lengths[g] += (math.sqrt(squares[g]) - 1) * squares[g] / rates[g]
                 moved = True
         if not moved:
@@ -138,7 +146,7 @@ def _dual_norm(g: Floats, lam: Floats, member: Indices) -> float:
     The left side is convex in c, so Newton's steps rise to the root from below.
     """
     c = 0.0
-    for _ in range(200):
+    for _ in range(_NEWTON_STEPS):
         squares, sums = np.zeros(len(lam)), np.zeros(len(lam))
         for j in range(len(g)):
             excess = max(abs(g[j]) - c * lam[0], 0.0)
@@ -152,6 +160,6 @@ def _dual_norm(g: Floats, lam: Floats, member: Indices) -> float:
                     rise, (length - c * lam[k + 1]) / (lam[0] * sums[k] / length + lam[k + 1])
                 )
         c += rise
-        if rise <= 1e-15 * c:
+        if rise <= _CONVERGED * c:
             break
     return c

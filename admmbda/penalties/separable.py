@@ -12,6 +12,7 @@ from scipy import sparse
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.compiled import kernel
 from admmbda.penalties.base import Penalty, StepSize
+from admmbda.penalties.terms import Terms
 from admmbda.prox import ProxJacobian
 
 
@@ -26,6 +27,8 @@ class Separable(Penalty):
     ridge_weights: Floats
     low: Floats
     high: Floats
+    given: tuple[Floats, Floats] | None = None
+    """The bounds in the user's units, where `low` and `high` are in others."""
 
     @abstractmethod
     def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
@@ -45,6 +48,29 @@ class Separable(Penalty):
     def unbounded(self) -> Self:
         high = np.full(len(self.weights), np.inf)
         return self.replace(low=-high, high=high)
+
+    def has_bounds(self, columns: Indices) -> np.ndarray:
+        return np.isfinite(self.low[columns]) | np.isfinite(self.high[columns])
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def in_units(self, scale: Floats) -> Self:
+        return self.replace(
+            low=self.low / scale, high=self.high / scale, given=(self.low, self.high)
+        )
+
+    def coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
+        """Rounding must not carry a coefficient past the bound that the user gave."""
+        if scale is None or self.given is None:
+            return super().coefficients(support, values, scale)
+        return (values * scale[support]).clip(self.given[0][support], self.given[1][support])
+
+    def unpenalised(self, n_features: int) -> np.ndarray:
+        return self.weights == 0
+
+    def terms(self, lam: Floats) -> Terms:
+        return Terms(*self.strengths(lam), self.low, self.high)
 
     def take(self, columns: Indices, n_features: int) -> Self:
         return self.replace(
@@ -183,6 +209,6 @@ def _priority(g: Floats, w: Floats, low: Floats, high: Floats, norms: Floats) ->
     score = np.empty(len(g))
     for j in range(len(g)):
         room = high[j] if g[j] > 0 else -low[j]
-        pull = abs(g[j]) if room > 0 else -abs(g[j])
-        score[j] = (pull - w[j]) / norms[j] if norms[j] > 0 else -math.inf
+        gain = abs(g[j]) if room > 0 else -abs(g[j])
+        score[j] = (gain - w[j]) / norms[j] if norms[j] > 0 else -math.inf
     return score

@@ -12,47 +12,53 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from admmbda.arrays import Floats, Table
-from admmbda.losses import Linf
+from admmbda.losses import L1, Linf, Structure
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
-from admmbda.lower.pivots import can_pivot
-from admmbda.lower.pivots.rows import row_form
+from admmbda.lower.direct.row_form import row_form
+from admmbda.lower.direct.simplex import can_pivot
+from admmbda.lower.point import Point
 from admmbda.lower.solver import certify, solve_lower
-from admmbda.lower.training import Point, Training
+from admmbda.lower.training import Training
 from admmbda.penalties import Separable
 from admmbda.problem import Fold, Problem
 
 _TIE = 1e-7
+"""A multiplier this close to its threshold, relatively, is on it."""
+_RANK, _NEGLIGIBLE = 1e-9, 1e-12
+"""Relative sizes below which a singular value, and its square or a coefficient, count as zero."""
 _LARGEST_POLYHEDRON = 150
-_STEPS = 300
+"""SLSQP's steps cost the cube of the dimension."""
+_SLSQP = {"ftol": 1e-13, "maxiter": 200}
+_STEPS, _CERTIFYING_STEPS = 300, 2000
 
 
 def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float) -> Point:
     """A certified solution at λ that validates at least as well as `point`."""
     training = fold.training.reduced
     penalty = training.penalty
-    if max(penalty.degrees) > 1 or point.gap > problem.tol or not fold.judge.count:
+    if max(penalty.degrees) > 1 or point.gap > problem.tol or not fold.judge.weights.any():
         return point  # a ridge makes the solution unique
     if isinstance(penalty, Separable):
         if not _may_tie(training, penalty, lam, point):
             return point
-        g = training.pull(point.z)
+        g = training.correlations(point.z)
         tied = _at_threshold(g, penalty.strengths(lam)[0]).nonzero()[0]
-    elif training.twins[point.support].any():
-        tied = np.intersect1d(training.twins.nonzero()[0], point.near)
+    elif training.duplicates[point.support].any():
+        tied = np.intersect1d(training.duplicates.nonzero()[0], point.near)
     else:
         return point
     block = Block(training, np.union1d(point.support, tied), lam)
     if not len(block.pack(point)):
         return point
     other = None
-    if can_pivot(block):
+    if can_pivot(block) and training.fit.structure != Structure.GENERAL:
         other = _limit(problem, fold, block, point)
-    elif not training.twins[block.columns].any():
+    elif not training.duplicates[block.columns].any():
         return point
     other = other or _iterate(problem, fold, block, point, mu)
     value = fold.judge.value
-    better = value(fold.predict(other)) < value(fold.predict(point)) * (1 - 1e-9)
+    better = value(fold.predict(other)) < value(fold.predict(point)) * (1 - _RANK)
     return other if better and other.gap <= problem.tol else point
 
 
@@ -62,16 +68,22 @@ def _at_threshold(g: Floats, w: Floats) -> np.ndarray:
 
 def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) -> bool:
     """A vertex is the only solution unless more coordinates could move than equations hold them."""
-    tied = np.count_nonzero(_at_threshold(point.pull, penalty.strengths(lam)[0][point.near]))
+    tied = np.count_nonzero(
+        _at_threshold(point.correlations, penalty.strengths(lam)[0][point.near])
+    )
     values, support = point.values, point.support
     moving = np.count_nonzero((values > penalty.low[support]) & (values < penalty.high[support]))
     if tied > moving or (moving > 0 and not point.vertex):
         return True  # ADMM and Newton steps, unlike pivots, may end inside a face
-    if training.loss.isotropic:
+    fit = training.fit
+    if fit.structure != Structure.PIECEWISE_LINEAR:
         return False
-    sizes = np.abs(point.z)
-    held = np.count_nonzero((sizes > _TIE) & (sizes < 1 - _TIE))
-    return bool(held < tied + training.intercept + isinstance(training.loss, Linf))
+    if isinstance(fit.loss, Linf):
+        return bool(np.count_nonzero(np.abs(point.z * fit.ones) > _TIE) <= tied + fit.intercept)
+    assert isinstance(fit.loss, L1)
+    z = point.z / fit.ones
+    held = np.count_nonzero((z > fit.loss.below + _TIE) & (z < fit.loss.above - _TIE))
+    return bool(held < tied + fit.intercept)
 
 
 def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | None:
@@ -84,14 +96,14 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
     error = criterion.value(start)
     if not directions.shape[1] or not error:
         return point
-    size = np.linalg.norm(start - criterion.y)
+    size = np.linalg.norm(fold.training.fit.loss.response(start) - criterion.y) or 1.0
     moves = size * directions.T
     effects = np.array([fold.predict(block.unpack(x + d, point.z)) - start for d in moves]).T
     # In coordinates where the criterion is round, the minimiser needs only a few steps.
     strengths, turn = np.linalg.eigh(effects.T @ effects / size**2)
-    if strengths[-1] < 1e-12 * len(start) / len(point.z):
+    if strengths[-1] < _NEGLIGIBLE * len(start) / len(point.z):
         return point
-    turn /= np.sqrt(np.where(strengths > 1e-12 * strengths[-1], strengths, strengths[-1]))
+    turn /= np.sqrt(np.where(strengths > _NEGLIGIBLE * strengths[-1], strengths, strengths[-1]))
     effects, G = effects @ turn, G @ turn
     found = minimize(
         lambda u: criterion.value(start + effects @ u) / error,
@@ -99,11 +111,11 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
         jac=lambda u: criterion.gradient(start + effects @ u) @ effects / error,
         method="SLSQP",
         constraints={"type": "ineq", "fun": lambda u: slack / size + G @ u, "jac": lambda u: G},
-        options={"ftol": 1e-13, "maxiter": 200},
+        options=_SLSQP,
     )
     x = np.clip(x + turn @ found.x @ moves, low, high)
     sizes = np.abs(x * block.scales)
-    x[(sizes < 1e-12 * sizes.max()) & (low <= 0) & (high >= 0)] = 0.0
+    x[(sizes < _NEGLIGIBLE * sizes.max()) & (low <= 0) & (high >= 0)] = 0.0
     other = block.unpack(x, point.z)
     certify(block.training, block.lam, problem.tol, other, block.objective(x))
     return other
@@ -116,14 +128,14 @@ def _solution_set(
 
     All of them share the multiplier z, and complementary slackness with it defines the set.
     """
-    penalty, size, scales = block.penalty, len(x), block.scales
-    assert isinstance(penalty, Separable)
+    terms, size, scales = block.terms, len(x), block.scales
+    assert terms is not None
     margin: Floats = np.zeros(len(z))
     C, held = block.B, margin == 0
-    side, w, low, high = margin, penalty.strengths(block.lam)[0], penalty.low, penalty.high
-    if not block.loss.isotropic:
-        form = row_form(block, penalty, x, z)
-        C, x, z, w, low, high = form.C, form.x, form.z, form.w, form.low, form.high
+    side, w, low, high = margin, terms.w, terms.low, terms.high
+    if block.fit.structure == Structure.PIECEWISE_LINEAR:
+        form = row_form(block, x, z)
+        C, x, z, (w, _, low, high) = form.C, form.x, form.z, form.terms[:4]
         side = (z > form.above - _TIE).astype(float) - (z < form.below + _TIE)
         held, margin = side == 0, side * (x @ C - form.b)
         scales = np.append(scales, [block.training.typical_norm] * (len(x) - size))
@@ -132,13 +144,13 @@ def _solution_set(
     low = np.where(free, np.where((g > 0) & (w > 0), np.maximum(low, 0.0), low), x)
     high = np.where(free, np.where((g < 0) & (w > 0), np.minimum(high, 0.0), high), x)
     equations = np.asarray(np.linalg.qr((C[free][:, held] / scales[free, None]).T, mode="r"))
-    basis = null_space(equations, rcond=1e-9) if equations.size else np.eye(free.sum())
+    basis = null_space(equations, rcond=_RANK) if equations.size else np.eye(free.sum())
     scaled = np.zeros((len(x), basis.shape[1]))
     scaled[free] = basis
     directions = scaled / scales[:, None]
     G = np.concatenate([scaled, -scaled, side[:, None] * (C.T @ directions)])
     slack = np.concatenate([(x - low) * scales, (high - x) * scales, margin])
-    binding = np.isfinite(slack) & (np.abs(G).max(axis=1, initial=0.0) > 1e-9)
+    binding = np.isfinite(slack) & (np.abs(G).max(axis=1, initial=0.0) > _RANK)
     return directions[:size], G[binding], np.maximum(slack[binding], 0.0), low[:size], high[:size]
 
 
@@ -159,4 +171,6 @@ def _iterate(problem: Problem, fold: Fold, block: Block, point: Point, mu: float
         state = (1 - mu) * lower + mu * state
         state[m:] -= mu * (1 - mu) * s * (1 - j / _STEPS) / np.sqrt(j + 1) * gradient
     start = replace(block.unpack(admm.x, admm.z), near=block.columns)
-    return solve_lower(block.training, block.lam, problem.tol, start, direct=False, max_iter=2000)
+    return solve_lower(
+        block.training, block.lam, problem.tol, start, direct=False, max_iter=_CERTIFYING_STEPS
+    )

@@ -17,4 +17,4 @@ def trial_count(problem: Problem, settings: SearchSettings) -> int:
         return settings.trials
     if problem.final.penalty.many:
         return 100
-    return 30 if isinstance(problem.final.loss, Squared) else 50
+    return 30 if isinstance(problem.final.fit.loss, Squared) else 50

@@ -38,8 +38,8 @@ class Rprop:
 
 def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
     """Step from the best point so far, until a step is too short or promises too little."""
-    problem, space, loss = evaluate.problem, evaluate.problem.space, evaluate.problem.final.loss
-    first = loss.stride / 2 if loss.isotropic else _ROUGH_STEP
+    problem, space = evaluate.problem, evaluate.problem.space
+    first = _ROUGH_STEP if problem.rough else problem.final.fit.loss.path_step / 2
     steps, here = Rprop(np.where(space.sparsifying, first, _RIDGE_STEP)), None
     for _ in range(settings.max_steps):
         if here is evaluate.best:

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from admmbda.arrays import Floats
+from admmbda.losses import Logistic
 from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
 
@@ -14,6 +13,10 @@ Probe = Callable[[Floats], Evaluation]
 EXACT_FIT = (
     "The fit is exact: the columns predict the target on validation rows, but for shrinkage and "
     "rounding. If the data should have noise, look for a column computed from the target."
+)
+SEPARABLE = (
+    "The classes are separable: every validation row is classified rightly, and only the penalty "
+    "keeps the coefficients finite. Probabilities near 0 and 1 may be overconfident."
 )
 _ROUNDING, _NEARLY_EXACT = 1e-9, 1e-4
 """Errors as fractions of the null model's."""
@@ -24,17 +27,19 @@ _NOTABLE = 0.01
 _ON_BOUND = 1e-9
 
 
-def is_exact(problem: Problem, found: Evaluation, probe: Probe) -> bool:
-    """Whether nothing but shrinkage and rounding is left of the validation error."""
-    constants = [np.full(fold.validation.m, fold.training.offset) for fold in problem.folds]
-    null = problem.judge.value(np.concatenate(constants))
-    if not (problem.final.length and 0 <= found.error <= _NEARLY_EXACT * null):
-        return False
-    if found.error <= _ROUNDING * null:
-        return True
-    space = problem.space
+def exactness(problem: Problem, found: Evaluation, probe: Probe) -> str | None:
+    """A sentence if nothing but shrinkage and rounding is left of the validation error."""
+    space, judge = problem.space, problem.judge
     at_floor = (space.gather(found.theta) - space.low < _ON_BOUND)[space.leading].all()
-    return bool(at_floor) and probe(found.theta - 1.0).error < _SHRINKAGE_ONLY * found.error
+    if isinstance(judge.loss, Logistic):
+        return SEPARABLE if at_floor and ((found.predicted > 0) == judge.y).all() else None
+    null = judge.value(problem.null_predictions)
+    if not (problem.final.fit.length and 0 <= found.error <= _NEARLY_EXACT * null):
+        return None
+    if found.error <= _ROUNDING * null:
+        return EXACT_FIT
+    vanishing = at_floor and probe(found.theta - 1.0).error < _SHRINKAGE_ONLY * found.error
+    return EXACT_FIT if vanishing else None
 
 
 def edges(problem: Problem, found: Evaluation, probe: Probe, shares: Floats) -> Iterator[str]:

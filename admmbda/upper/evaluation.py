@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from admmbda.arrays import Floats
-from admmbda.lower.training import Point
+from admmbda.lower.point import Point
+
+_TIE = 1e-9
 
 
 @dataclass(slots=True)
@@ -24,10 +26,10 @@ class Evaluation:
     index: int
     """Its place in the history."""
     size: float
-    """The mean number of non-zeros."""
+    """The mean number of penalised non-zeros."""
 
     def beats(self, other: "Evaluation") -> bool:
         """Certified results come first; a difference within rounding error is a tie."""
         if self.converged != other.converged:
             return self.converged
-        return self.error < other.error * (1 - 1e-9)
+        return self.error < other.error - _TIE * other.reducible

@@ -7,18 +7,21 @@ from functools import partial
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.lower.point import Point
 from admmbda.lower.solver import carried, on_all_rows, solve_lower
-from admmbda.lower.training import Point
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection, Step
-from admmbda.upper.diagnosis import EXACT_FIT, edges, is_exact
+from admmbda.upper.diagnosis import edges, exactness
 from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.one_se import within_one_se
 
 Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 """Given one lower-level solution, returns the one that should be judged."""
 
 _REMEMBERED = 64
 """So many recent solutions are kept for warm starts."""
+_RIDGE_DISTANCE = 0.1
+"""A step in a ridge's log λ changes the support far less than one in a norm's."""
 
 
 class Evaluator:
@@ -36,7 +39,8 @@ class Evaluator:
         space = problem.space
         self.recent: dict[int, Evaluation] = {}
         self._places = np.empty((_REMEMBERED, len(space.ties)))
-        self._closeness = np.where(space.sparsifying, 1.0, 0.1)[space.ties]
+        self._penalised = ~problem.final.penalty.unpenalised(problem.final.design.n)
+        self._closeness = np.where(space.sparsifying, 1.0, _RIDGE_DISTANCE)[space.ties]
 
     def __call__(self, theta: Floats, **extras: float) -> Evaluation:
         found = self.probe(theta)
@@ -47,9 +51,9 @@ class Evaluator:
         if not self.history or found.beats(self.best):
             self.best = found
         point = found.points[0]
-        intercept = self.problem.folds[0].training.intercept_of(point)
+        model = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
-        step = Step(elapsed, lam, found.error, point.support, point.values, intercept, extras)
+        step = Step(elapsed, lam, found.error, point.support, *model, extras)
         self.history.append(step)
         return found
 
@@ -76,7 +80,8 @@ class Evaluator:
         problem, lam, point = self.problem, np.exp(found.theta), found.points[0]
         if problem.refits:
             reduced = problem.final.reduced
-            point = solve_lower(reduced, lam, problem.tol, carried(reduced, lam, found.starts[0]))
+            start = problem.final.converted(found.starts[0], problem.folds[0].training)
+            point = solve_lower(reduced, lam, problem.tol, carried(reduced, lam, start))
         return on_all_rows(problem.final, lam, problem.tol, point)
 
     def finish(
@@ -90,14 +95,18 @@ class Evaluator:
         `diagnosed` is the point that is held against the bounds of Λ, if that is another.
         """
         chosen, final = chosen or self.best, self.problem.final
+        diagnosed = diagnosed or chosen
+        if self.problem.rule == "one_se":
+            chosen = within_one_se(self.problem, self.history, self.best, self)
         point = self.final_point(chosen)
+        coef, intercept = final.dense_model(point)
         certified = bool(point.gap <= self.problem.tol)
         elapsed = time.perf_counter() - self.started
-        exact, bounds = self.diagnose(diagnosed or chosen)
+        exact, bounds = self.diagnose(diagnosed)
         return Selection(
             lam=np.exp(chosen.theta),
-            coef=point.dense(final.design.n),
-            intercept=final.intercept_of(point),
+            coef=coef,
+            intercept=intercept,
             val_error=chosen.error,
             gap=float(point.gap),
             converged=certified and chosen.converged,
@@ -105,17 +114,17 @@ class Evaluator:
             history=self.history,
             chosen=chosen.index,
             predicted=chosen.predicted,
-            notes=(*notes, *[EXACT_FIT] * exact),
+            notes=(*notes, *exact),
             edges=bounds,
             short_solves=self.short_solves + (self.problem.refits and not certified),
         )
 
-    def diagnose(self, found: Evaluation) -> tuple[bool, tuple[str, ...]]:
-        """Whether the fit is exact, and if not, a sentence for each bound of Λ in its way."""
+    def diagnose(self, found: Evaluation) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """A sentence if the fit is exact, and if not, one for each bound of Λ in its way."""
         problem, probe = self.problem, partial(self.probe, start=found)
-        if is_exact(problem, found, probe):
-            return True, ()
-        return False, tuple(edges(problem, found, probe, self.shrinkage(found)))
+        if sentence := exactness(problem, found, probe):
+            return (sentence,), ()
+        return (), tuple(edges(problem, found, probe, self.shrinkage(found)))
 
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
@@ -130,7 +139,7 @@ class Evaluator:
                 point = self.chooser(problem, fold, scaled, point)
             points.append(point)
             predictions.append(fold.predict(point))
-            size, gap = size + len(point.support), max(gap, point.gap)
+            size, gap = size + np.count_nonzero(self._penalised[point.support]), max(gap, point.gap)
         predicted, size = np.concatenate(predictions), size / len(points)
         error, reducible = problem.judge.measure(predicted)
         converged, index = gap <= problem.tol, len(self.history)

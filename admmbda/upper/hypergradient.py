@@ -3,8 +3,9 @@
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.losses.family import DIFFERENTIABLE
 from admmbda.lower.block import Block
-from admmbda.lower.face import Face
+from admmbda.lower.kkt import KktSystem
 from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
 
@@ -15,13 +16,14 @@ def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> 
     With a piecewise linear loss, x(λ) is mostly piecewise constant, and the gradient says nothing
     of the steps. `smooth` then gives that of a smoothed problem with the same solution.
     """
+    smooth = smooth and problem.final.fit.structure not in DIFFERENTIABLE
     slopes = problem.by_fold(problem.judge.gradient(found.predicted))
     total, lam = np.zeros(len(found.theta)), np.exp(found.theta)
     for fold, point, slope in zip(problem.folds, found.points, slopes, strict=True):
         if not len(point.support):
             continue
         block = Block(fold.training.reduced, point.support, lam * fold.scale)
-        face = Face(block, block.pack(point), point.z, smooth and not block.loss.isotropic)
-        adjoint = face.adjoint(fold.gradient(block, slope))
+        system = KktSystem(block, block.pack(point), point.z, smooth)
+        adjoint = system.adjoint(fold.gradient(block, slope))
         total -= block.lam * (block.penalty.gradients(point.values) @ adjoint[: block.k])
     return np.where(np.isfinite(total), total, 0.0)

@@ -4,9 +4,13 @@ Their slope in log λ vanishes at the floor of Λ, so a descent alone would neve
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from admmbda.criteria import SquaredError
+from admmbda.losses import Structure
+from admmbda.losses.likelihoods import Likelihood
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
@@ -25,7 +29,7 @@ _PRIOR_SHARE = 0.5
 
 def trade_terms(evaluate: Evaluator, here: Evaluation) -> None:
     """Hand more and more of the shrinkage from the leading term to the others, while that pays."""
-    space, step = evaluate.problem.space, evaluate.problem.final.loss.stride
+    space, step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
     for cut in _TRADES:
         lam, kept = np.exp(space.gather(here.theta)), math.exp(-cut * step)
         others = lam + (1 - kept) * evaluate.equivalents(here)
@@ -45,11 +49,18 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
     space, final, ridges = problem.space, problem.final, ~problem.space.sparsifying
     if not (ridges.any() and best.reducible):
         return
-    explained = max(null.error - best.error, WORTHWHILE * best.reducible)
-    ridge = _PRIOR_SHARE * best.reducible / explained * final.design.n / final.design.m
-    if not (final.loss.isotropic and final.loss.row_power == 1):
+    # Noise and signal are compared as squared errors, or as deviances.
+    squares = replace(problem.judge, criterion=SquaredError())
+    if isinstance(problem.judge.criterion, SquaredError) or isinstance(final.fit.loss, Likelihood):
+        squares = problem.judge
+    (total, whole), (error, noise) = (squares.measure(found.predicted) for found in (null, best))
+    if not noise:
+        return
+    explained = max(total - error, WORTHWHILE * noise)
+    ridge = _PRIOR_SHARE * noise / explained * final.design.n / problem.training_rows
+    if final.fit.structure not in (Structure.QUADRATIC, Structure.SMOOTH):
         # Λ's unit has a norm's curvature ‖z‖/‖r‖ at x = 0, and it grows as the residual shrinks.
-        ridge *= math.sqrt(max(null.reducible / best.reducible, 1.0))
+        ridge *= math.sqrt(max(whole / noise, 1.0))
     shared = np.where(ridges, space.unit + math.log(ridge), space.gather(start.theta))
     if (np.exp(shared) <= evaluate.equivalents(start))[ridges].any():
         return

@@ -29,7 +29,7 @@ _NARROWEST, _FLAT = 0.1, 1e-4
 
 def follow_path(evaluate: Evaluator) -> list[Evaluation]:
     """The evaluations, from the largest λ down, each started from the one before."""
-    space, long_step = evaluate.problem.space, evaluate.problem.final.loss.stride
+    space, long_step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
     shared = np.where(space.leading, space.high, space.low)
     path = [evaluate.shared(shared)]
     last_gain, step = path[0], long_step

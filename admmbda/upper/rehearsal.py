@@ -1,5 +1,6 @@
 """The same problem with some validation rows out of sight, so that they can judge a search."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +11,13 @@ from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
-_SAME = 1e-9
-"""Rows whose random projections agree this closely, relatively, are copies of each other."""
-
 
 def deal(problem: Problem, parts: int, seed: int) -> Indices:
     """A part for each of the folds' validation rows, at random but evenly along the target.
 
     Copies of a row share a part, or each would give the others away.
     """
-    rng, y, final = np.random.default_rng(seed), problem.judge.y, problem.final
-    columns = np.flatnonzero(final.norms)
-    direction = rng.standard_normal(len(columns)) / final.norms[columns]
-    marks = np.concatenate([fold.validation.predict(columns, direction) for fold in problem.folds])
-    order = np.lexsort((marks, y))
-    new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > _SAME * np.ptp(marks))
-    ranks = np.empty(len(y), np.intp)
-    ranks[order] = np.append(0, np.cumsum(new))
+    rng, ranks = np.random.default_rng(seed), problem.evidence.copies
     rounds = np.tile(np.arange(parts), (ranks.max() // parts + 1, 1))
     return rng.permuted(rounds, axis=1).ravel()[ranks]
 
@@ -45,9 +36,11 @@ def without(
         fold = replace(fold, judge=fold.judge.ignoring(mask))
         kept = np.flatnonzero(~np.isin(fold.training.design.rows, rows))
         if problem.refits and len(kept):
-            training = fold.training.subset(kept)
-            fold = replace(fold, training=training, scale=problem.final.scale_of(training))
-            start = carried(training.reduced, np.exp(best.theta) * fold.scale, start)
+            with suppress(ValueError):  # a class too rare to do without these rows
+                training = fold.training.subset(kept)
+                start = training.converted(start, fold.training)
+                fold = fold.trained_on(training, problem.final.scale_of(training))
+                start = carried(training.reduced, np.exp(best.theta) * fold.scale, start)
         folds.append(fold)
         starts.append(start)
     rehearsal = Evaluator(replace(problem, folds=folds), evaluate.chooser)

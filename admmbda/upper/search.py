@@ -17,7 +17,7 @@ def tune_shared(
     """Search with all ties in place. The result is the `best` of the evaluator returned."""
     evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started)
     path = follow_path(evaluate)
-    if not problem.final.loss.isotropic:
+    if problem.rough:
         bisect_path(evaluate, path)
     # The other terms can only act on a model that has some features.
     start = next((found for found in (evaluate.best, *path) if found.size), None)

@@ -19,9 +19,14 @@ from admmbda.selection import Selection
 from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.settings import UnrolledSettings
 
+_START = (0.2, 1e-4)
+"""The first λ of a norm and of a ridge, in their units."""
+_PAPER_TOL = 1e-4
+_LARGEST_GRAM = 500
+
 
 class Unrolled(ABC):
-    """The iterate of one fold, warm from one λ to the next. The lower level is Q(Ax − b) + R(x)."""
+    """The iterate of one fold, warm from one λ to the next. The lower level is f(Ax) + R(x)."""
 
     metric: float
     """The paper's S is this multiple of the identity."""
@@ -30,10 +35,14 @@ class Unrolled(ABC):
         training, count = fold.training, len(problem.names)
         self.fold, self.settings = fold, settings
         self.block = block = Block(training, np.arange(training.design.n), np.ones(count))
-        self.A, self.b = block.B.T, block.b
+        self.A, self.b = block.B.T, block.fit.target
         self.norm_squared = _norm_squared(self.A)
         self.A_val = fold.rows_for(block)
-        self.lipschitz = _norm_squared(self.A_val) / fold.validation.m
+        # F's Hessian is taken as a multiple of the squared error's, which it is for that criterion.
+        null, weights = np.full(fold.validation.m, training.fit.offset), fold.judge.weights
+        steepness = (fold.judge.gradient(null) ** 2 / weights).sum()
+        self.curvatures = weights * (steepness / (2 * fold.judge.measure(null)[1] or np.inf) or 1.0)
+        self.lipschitz = _norm_squared(sparse.diags_array(np.sqrt(self.curvatures)) @ self.A_val)
         self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
 
     def retune(self, lam: Floats, depth: float) -> None:
@@ -48,23 +57,24 @@ class Unrolled(ABC):
         """The prox of R / `metric`."""
         block, steps = self.block, np.full(len(v), 1.0 / self.metric)
         x = block.prox(v, steps)
-        dv[: block.k] -= block.penalty.gradients(x[: block.k]).T * (block.lam / self.metric)
+        gradients = block.penalty.gradients(x[: block.k])
+        dv[: block.k] -= gradients.T * (block.lam / self.metric)
         return x, block.prox_derivative(v, steps).apply(dv)
 
     def run(self) -> Floats:
         """Step 1; returns the gradient in log λ of F at its last iterate."""
-        mu, s = self.settings.mu, self.settings.s * self.metric / self.lipschitz
-        A_val, m = self.A_val, self.fold.validation.m
+        mu, s = self.settings.mu, self.settings.s / self.lipschitz
+        A_val, curvatures = self.A_val, self.curvatures[:, None]
         for j in range(self.settings.inner_steps):
             x_l, dx_l = self.lower_step()
-            step = s / (j + 1) / self.metric
+            step = s / (j + 1)
             x_u = self.x - step * (A_val.T @ self._slopes())
-            dx_u = self.dx - step * (A_val.T @ (A_val @ self.dx)) / m
+            dx_u = self.dx - step * (A_val.T @ (curvatures * (A_val @ self.dx)))
             self.x, self.dx = self._project(mu * x_u + (1 - mu) * x_l, mu * dx_u + (1 - mu) * dx_l)
         return self._slopes() @ (A_val @ self.dx)
 
     def _slopes(self) -> Floats:
-        return self.fold.judge.gradient(self.A_val @ self.x + self.fold.training.offset)
+        return self.fold.judge.gradient(self.A_val @ self.x + self.fold.training.fit.offset)
 
     def _project(self, x: Floats, dx: Table) -> tuple[Floats, Table]:
         penalty, k = self.block.penalty, self.block.k
@@ -80,7 +90,7 @@ def descend(
     """Step 2: normalised gradient steps in log λ. Each λ is scored by its certified solution."""
     evaluate, space = Evaluator(problem), problem.space
     iterates = [start(fold) for fold in problem.folds]
-    theta = space.clip(space.unit + np.where(space.sparsifying, np.log(0.2), np.log(1e-4)))
+    theta = space.clip(space.unit + np.where(space.sparsifying, *np.log(_START)))
     alpha, previous, change = settings.alpha, np.zeros(len(theta)), 1.0
     for _ in range(settings.max_steps):
         lam = np.exp(theta)
@@ -90,7 +100,7 @@ def descend(
         first = iterates[0]
         misfit = float(np.linalg.norm(first.A @ first.x - first.b) / (1 + np.linalg.norm(first.b)))
         evaluate(theta, res_err=misfit, rel_err=change)
-        if settings.stop == "paper" and min(misfit, change) <= 1e-4:
+        if settings.stop == "paper" and min(misfit, change) <= _PAPER_TOL:
             break
         length = np.linalg.norm(gradient)
         direction = gradient / length if 0 < length < np.inf else space.sparsifying.astype(float)
@@ -105,7 +115,7 @@ def descend(
 
 def _norm_squared(A: Matrix) -> float:
     """‖A‖₂², or 1 for a matrix of zeros."""
-    if sparse.issparse(A) and min(A.shape) > 500 and A.count_nonzero():
+    if sparse.issparse(A) and min(A.shape) > _LARGEST_GRAM and A.count_nonzero():
         return float(svds(A, k=1, v0=np.ones(min(A.shape)), return_singular_vectors=False)[0]) ** 2
     gram = A @ A.T if A.shape[0] < A.shape[1] else A.T @ A
     return float(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1]) or 1.0

@@ -28,8 +28,10 @@ _ROWS_PER_LAMBDA = 10
 _STEPS = 8
 """By then the descent has all but converged."""
 _PARTS, _PATIENCE = 3, 2
-_EXTRA_STEPS = 4
-"""The real descent has half as many rows again as a rehearsal, and bears more steps."""
+_LONGER = 2
+"""The real descent has more rows than a rehearsal, and bears so many times its steps."""
+_CROWDING, _STANDARD_ERRORS = (0.0, 2.0), (1.0, 2.0)
+"""With more λ for each row, a chance gain does more harm, so the gain must be clearer."""
 
 
 def untie(evaluate: Evaluator, max_steps: int, seed: int) -> None:
@@ -40,7 +42,9 @@ def untie(evaluate: Evaluator, max_steps: int, seed: int) -> None:
     start = min(fitted, key=lambda found: found.error, default=None)
     if not (start and evaluate.best.reducible):
         return
-    few = _ROWS_PER_LAMBDA * len(start.theta) <= problem.judge.count
+    few = _ROWS_PER_LAMBDA * len(start.theta) <= problem.evidence.rows
+    if not (few or evaluate.best.size):
+        return  # a rehearsal would measure its gain from `start`, which is worse than no model
     steps = _STEPS if few else _steps_that_pay(evaluate, start, max_steps, seed)
     for _ in islice(
         _descent(evaluate, start, lambda theta, _: evaluate(theta)), min(steps, max_steps)
@@ -60,7 +64,7 @@ def _descent(
     steps = Rprop(np.full(len(theta), _FIRST_STEP))
     while True:
         relative = hypergradient(problem, here, smooth=True) / (here.reducible or np.inf)
-        gradient = problem.judge.count / 2 * relative + (theta - centre) / _PRIOR_VARIANCE
+        gradient = problem.evidence.rows / 2 * relative + (theta - centre) / _PRIOR_VARIANCE
         steps.observe(gradient)
         move = -steps.signs * np.minimum(steps.lengths, _RATE * np.abs(gradient))
         theta = np.clip(theta + move, space.spread(space.low), space.spread(space.high))
@@ -71,17 +75,19 @@ def _descent(
 def _steps_that_pay(evaluate: Evaluator, start: Evaluation, max_steps: int, seed: int) -> int:
     """Each part of the rows is predicted along a descent that the other parts train and steer.
 
-    No step is taken unless the best of those predictions gain more than their standard error.
+    No step is taken unless the best of those predictions gain clearly.
     """
     judge, parts = evaluate.problem.judge, deal(evaluate.problem, _PARTS, seed)
     hidden = [parts == part for part in range(_PARTS)]
-    if judge.count < 2 * _PARTS or not all(rows.any() for rows in hidden):
+    if evaluate.problem.evidence.rows < 2 * _PARTS or not all(rows.any() for rows in hidden):
         return 0
     rehearsals = [without(evaluate, start, rows) for rows in hidden]
     descents = [_descent(rehearsal, first, rehearsal.probe) for rehearsal, first in rehearsals]
     unseen, best = [np.choose(parts, [first.predicted for _, first in rehearsals])], 0
     while len(unseen) <= min(max_steps, best + _PATIENCE):
         unseen.append(np.choose(parts, [next(descent).predicted for descent in descents]))
-        if judge.value(unseen[-1]) < judge.value(unseen[best]) * (1 - WORTHWHILE):
+        if judge.value(unseen[-1]) < judge.value(unseen[best]) - WORTHWHILE * start.reducible:
             best = len(unseen) - 1
-    return best + _EXTRA_STEPS if judge.significance(unseen[0], unseen[best]) > 1 else 0
+    evidence = evaluate.problem.evidence
+    needed = np.interp(len(start.theta) / evidence.rows, _CROWDING, _STANDARD_ERRORS)
+    return _LONGER * best if evidence.significance(unseen[0], unseen[best]) > needed else 0

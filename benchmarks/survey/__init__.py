@@ -10,20 +10,20 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.harness import ms, table
+from benchmarks.survey.family import CYCLE
 from benchmarks.survey.measure import Outcome, measure
 
-TUNING, PUBLISHED = 0, 10_000
+TUNING, PUBLISHED = 0, 1000 * CYCLE
 """The first seed of each half."""
-PROBLEMS_PER_SEED = 28
-"""`--seeds 20`, the default, draws 560 problems."""
 FEW = ("elastic_net", "lasso")
 _WORST = 5
 
 
 def run(seeds: int, tuning: bool = False) -> None:
+    """Each of `seeds` stands for one problem of every loss with every penalty."""
     first = TUNING if tuning else PUBLISHED
     with ProcessPoolExecutor(os.cpu_count()) as pool:  # times are processor times
-        report(list(pool.map(measure, range(first, first + PROBLEMS_PER_SEED * seeds))))
+        report(list(pool.map(measure, range(first, first + CYCLE * seeds))))
 
 
 def report(outcomes: Sequence[Outcome]) -> None:

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from admmbda import SourceElasticNet, SparseGroup, WeightedL1
+from admmbda import Criterion, SourceElasticNet, SparseGroup, WeightedL1
 from admmbda.arrays import Floats, Indices, Table
 
-LOSSES = ("squared", "l1", "l2", "linf")
+LOSSES = ("squared", "l1", "l2", "linf", "quantile", "logistic", "poisson")
 PENALTIES = (
     *("elastic_net", "SparseGroup", "elastic_net", "WeightedL1"),
     *("elastic_net", "SourceElasticNet", "lasso"),
 )
-"""Seeds run through these and the losses in turn, so every pair comes up equally often."""
+CYCLE = len(LOSSES) * len(PENALTIES)
+"""So many seeds in a row pair every loss with every penalty."""
 SIMPLER = {
     "elastic_net": "lasso",
     "SparseGroup": "lasso",
@@ -30,6 +31,7 @@ TRAITS = {
     "group sizes": ("equal", "unequal"),
     "groups": ("useful", "useless"),
     "validation": ("folds", "held out"),
+    "option": ("none", "none", "weights", "factors", "standardize", "one_se", "own criterion"),
 }
 _SIGNAL = {"none": (0.0, 1.0), "weak": (0.8, 1.0), "strong": (3.0, 1.0), "noiseless": (1.0, 0.0)}
 """The standard deviations of signal and noise."""
@@ -48,6 +50,9 @@ class Draw:
     X_test: Table
     y_test: Floats
     groups: Indices
+    weights: Floats | None
+    options: dict[str, Any]
+    """What the estimator gets besides its loss and penalty."""
 
     def penalty(self, name: str) -> Any:
         kinds: dict[str, Any] = {"SparseGroup": SparseGroup, "SourceElasticNet": SourceElasticNet}
@@ -57,15 +62,18 @@ class Draw:
 
     def rows(self) -> dict[str, Any]:
         """The arguments of `fit`."""
+        whole = {"X": self.X, "y": self.y, "sample_weight": self.weights}
         if not self.held_out:
-            return {"X": self.X, "y": self.y}
-        cut = -self.held_out
-        return {"X": self.X[:cut], "y": self.y[:cut], "X_val": self.X[cut:], "y_val": self.y[cut:]}
+            return whole
+        given = {name: rows for name, rows in whole.items() if rows is not None}
+        train = {name: rows[: -self.held_out] for name, rows in given.items()}
+        return train | {f"{name}_val": rows[-self.held_out :] for name, rows in given.items()}
 
 
 def draw(seed: int) -> Draw:
     rng = np.random.default_rng(seed)
-    traits = {"penalty": PENALTIES[seed % len(PENALTIES)], "loss": LOSSES[seed % len(LOSSES)]}
+    loss, penalty = divmod(seed % CYCLE, len(PENALTIES))
+    traits = {"penalty": PENALTIES[penalty], "loss": LOSSES[loss]}
     traits |= {name: str(rng.choice(levels)) for name, levels in TRAITS.items()}
     tall = traits["shape"] == "tall"
     m, n = rng.integers((100, 10), (250, 40)) if tall else rng.integers((50, 90), (80, 150))
@@ -78,7 +86,29 @@ def draw(seed: int) -> Draw:
     if traits["columns"] == "badly scaled":
         X *= 10.0 ** rng.uniform(-2, 2, n)
     cut = m + held_out
-    return Draw(seed, traits, X[:cut], y[:cut], held_out, X[cut:], y[cut:], groups)
+    weights = rng.uniform(0.2, 2, cut) if traits["option"] == "weights" else None
+    rows = X[:cut], y[:cut], held_out, X[cut:], y[cut:]
+    return Draw(seed, traits, *rows, groups, weights, _options(rng, n, traits))
+
+
+class AbsoluteError(Criterion):
+    """A criterion as a user would write it, with no derivative."""
+
+    def errors(self, y: Floats, predicted: Floats) -> Floats:
+        return np.abs(predicted - y)
+
+
+def _options(rng: np.random.Generator, n: int, traits: dict[str, str]) -> dict[str, Any]:
+    factors = rng.uniform(0.5, 2, n)
+    factors[rng.choice(n, 2, replace=False)] = 0.0
+    options: dict[str, dict[str, Any]] = {
+        "factors": {"penalty_factor": factors},
+        "standardize": {"standardize": True},
+        "one_se": {"rule": "one_se"},
+        "own criterion": {"criterion": AbsoluteError()},
+    }
+    level = {"quantile": rng.choice([0.1, 0.5, 0.9])} if traits["loss"] == "quantile" else {}
+    return options.get(traits["option"], {}) | level
 
 
 def _groups(rng: np.random.Generator, n: int, count: int, sizes: str) -> Indices:
@@ -115,4 +145,12 @@ def _target(rng: np.random.Generator, signal: Floats, traits: dict[str, str]) ->
     heavy = traits["target"] == "heavy-tailed"
     errors = rng.standard_t(3, len(signal)) if heavy else rng.standard_normal(len(signal))
     y = strength * signal + noise * errors
+    if traits["loss"] == "logistic":  # tied targets become unbalanced classes
+        return (y > np.quantile(y, 0.75 if traits["target"] == "tied" else 0.5)).astype(float)
+    if (
+        traits["loss"] == "poisson"
+    ):  # tied targets become mostly zeros, and heavy tails overdisperse
+        log_mean = strength / 3 * signal + heavy * noise * np.clip(errors, -3, 3) / 3
+        mean = np.exp(np.clip(log_mean, -4, 4) + (-0.5 if traits["target"] == "tied" else 1.5))
+        return rng.poisson(mean).astype(float) if noise else mean
     return np.round(1.5 * y / y.std()) if traits["target"] == "tied" else y

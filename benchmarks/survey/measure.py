@@ -3,15 +3,18 @@
 import time
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, StratifiedKFold
 
-from admmbda import BilevelRegressor
+from admmbda import BilevelClassifier, BilevelRegressor
+from admmbda.losses import as_loss
 from admmbda.problem import Problem
 from admmbda.upper.evaluator import Evaluator
-from benchmarks.harness import half_mse
+from admmbda.validation import Validation
 from benchmarks.survey.family import SIMPLER, Draw, draw
 
 GRID = {
@@ -23,7 +26,7 @@ GRID = {
 }
 """Points along each shared λ. Where there are many λ, the grid keeps them tied."""
 FLOOR = 1e-6
-"""This fraction of the target's variance is added to both errors of a ratio: exact fits tie."""
+"""This fraction of the null model's error is added to both errors of a ratio: exact fits tie."""
 
 
 @dataclass(frozen=True)
@@ -40,21 +43,26 @@ class Outcome:
 
 def measure(seed: int) -> Outcome:
     case = draw(seed)
-    name, floor = case.traits["penalty"], FLOOR * case.y_test.var() / 2
+    problem, name = as_problem(case), case.traits["penalty"]
+    floor, test = FLOOR * problem.judge.value(problem.null_predictions), np.nan
     model, seconds, said = fit(case, name)
-    test = np.nan
     if name in SIMPLER:
-        simpler = fit(case, SIMPLER[name])[0]
-        test = (error_on_test_rows(case, model) + floor) / (
-            error_on_test_rows(case, simpler) + floor
+        judge = Validation.of(problem.judge.criterion, problem.judge.loss, case.y_test)
+        own, simpler = (
+            judge.value(case.X_test @ np.ravel(each.coef_) + each.intercept_) + floor
+            for each in (model, fit(case, SIMPLER[name])[0])
         )
-    validation = (model.val_error_ + floor) / (grid_errors(case).min() + floor)
+        test = own / simpler
+    lowest = min(step.val_error for step in model.history_)  # "one_se" gives some up on purpose
+    validation = (lowest + floor) / (grid_errors(problem, GRID[name]).min() + floor)
     return Outcome(seed, case.traits, validation, test, seconds, said)
 
 
-def fit(case: Draw, penalty: str) -> tuple[BilevelRegressor, float, tuple[str, ...]]:
+def fit(case: Draw, penalty: str) -> tuple[Any, float, tuple[str, ...]]:
     """The model, the processor time that it took, and its warnings."""
-    model = BilevelRegressor(case.traits["loss"], case.penalty(penalty))
+    loss = case.traits["loss"]
+    kind = BilevelClassifier if loss == "logistic" else partial(BilevelRegressor, loss)
+    model = kind(case.penalty(penalty), **case.options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         start = time.process_time()
@@ -63,23 +71,20 @@ def fit(case: Draw, penalty: str) -> tuple[BilevelRegressor, float, tuple[str, .
     return model, seconds, tuple(f"{w.category.__name__}: {w.message}" for w in caught)
 
 
-def error_on_test_rows(case: Draw, model: BilevelRegressor) -> float:
-    return half_mse(model.predict(case.X_test), case.y_test)
-
-
 def as_problem(case: Draw) -> Problem:
     """The problem that the estimator poses."""
-    options = {"loss": case.traits["loss"], "penalty": case.penalty(case.traits["penalty"])}
+    options = case.rows() | case.options | {"penalty": case.penalty(case.traits["penalty"])}
+    options |= {"loss": as_loss(case.traits["loss"], options.pop("quantile", None))}
     if case.held_out:
-        return Problem.held_out(**case.rows(), fit_intercept=True, **options)
+        return Problem.held_out(**options, fit_intercept=True)
+    folds = StratifiedKFold(5) if case.traits["loss"] == "logistic" else KFold(5)
     return Problem.cross_validated(
-        case.X, case.y, KFold(5).split(case.X), fit_intercept=True, **options
+        **options, splits=folds.split(case.X, case.y), fit_intercept=True
     )
 
 
-def grid_errors(case: Draw) -> np.ndarray:
+def grid_errors(problem: Problem, points: tuple[int, ...]) -> np.ndarray:
     """The validation error at every point of the grid, from the top of Λ down."""
-    problem, points = as_problem(case), GRID[case.traits["penalty"]]
     evaluate, space = Evaluator(problem), problem.space
     axes = map(np.linspace, space.high, space.low, points)
     return np.reshape(

@@ -110,7 +110,7 @@ def legend(figure: Figure, entries: dict[str, Artist]) -> None:
     )
 
 
-def pen(look: Style, size: float = 6) -> dict[str, Any]:
+def pen(look: Style, size: float = 6, **changes: Any) -> dict[str, Any]:
     """A style as arguments of `plot`, with markers of about `size` points."""
     return {
         "color": look.colour,
@@ -120,6 +120,7 @@ def pen(look: Style, size: float = 6) -> dict[str, Any]:
         "markersize": size * {"*": 1.6, "P": 1.2, "X": 1.2, "D": 0.9}.get(look.marker, 1),
         "markeredgecolor": "white",
         "markeredgewidth": size / 15,
+        **changes,
     }
 
 

@@ -72,6 +72,15 @@ class Case:
         return next(finished, None) or self.entries[0].trials[0]
 
     @property
+    def measures(self) -> tuple[str, str]:
+        """What its validation and test errors are."""
+        trial = self.sample
+        of_format_1 = (
+            "Huber's error" if self.config.get("solver.criterion") == "huber" else trial.measure
+        )
+        return trial.val_measure or of_format_1, trial.measure
+
+    @property
     def reference(self) -> Entry | None:
         """The row that the others are compared with: admm_bda, or else the first with results."""
         usable = [entry for entry in self.entries if entry.finished]

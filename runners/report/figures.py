@@ -20,7 +20,7 @@ from runners.report import canvas
 from runners.report.cases import Case, Entry
 from runners.report.curves import over_seeds, progress, quartiles
 from runners.report.palette import ADAPTIVE, Style, place
-from runners.report.tables import MEASURES, YARDSTICKS, remarks
+from runners.report.tables import MEASURES, YARDSTICKS, remarks, yardsticks
 
 KINDS = ("coefficients", "progress", "paths", "versus-time", "versus-error")
 # What bounds the time and the clutter, however large the sweep.
@@ -112,11 +112,16 @@ def _progress(case: Case, entries: list[Entry]) -> Plot | None:
     all_times, all_errors = [], []
     for entry, curves in found:
         times, (low, median, high) = over_seeds(curves)
-        pen = canvas.pen(entry.style, zorder=2.5 if entry is case.reference else 2)
-        axes.fill_between(times, low, high, step="post", color=pen["color"], alpha=0.14, lw=0)
-        axes.plot(times, median, drawstyle="steps-post", **dict(pen, marker="none"))
+        layer, colour = 2.5 if entry is case.reference else 2, entry.style.colour
+        axes.fill_between(times, low, high, step="post", color=colour, alpha=0.14, lw=0)
+        axes.plot(
+            times,
+            median,
+            drawstyle="steps-post",
+            **canvas.pen(entry.style, zorder=layer, marker="none"),
+        )
         end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
-        (legend[entry.label],) = axes.plot(*end, **dict(pen, zorder=3))
+        (legend[entry.label],) = axes.plot(*end, **canvas.pen(entry.style, zorder=3))
         all_times.append(times[np.isfinite(median)])
         all_errors += [low, median, high]
     if values:
@@ -129,7 +134,8 @@ def _progress(case: Case, entries: list[Entry]) -> Plot | None:
     seeds = max(len(curves) for _, curves in found)
     first = "the first " * any(len(entry.finished) > MOST_SEEDS for entry in entries)
     caption = (
-        "Test error of the model that has validated best so far, computed outside the timer: "
+        f"Test error ({case.measures[1]}) of the model that has validated best so far, computed "
+        "outside the timer: "
         f"median and quartiles over {first}{seeds} seed{'s' * (seeds > 1)}. "
         "Each marker is at a method's median time and median final error."
     )
@@ -245,7 +251,7 @@ def _versus(
 
 def _yardstick(case: Case) -> tuple[str, list[float]]:
     """The noise floor, or else the error of predicting the mean."""
-    known = ((label, case.yardstick(figure)) for figure, label in YARDSTICKS.items())
+    known = ((label, case.yardstick(figure)) for figure, label in yardsticks(case).items())
     return next((found for found in known if found[1]), ("", []))
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from runners.records import FAILED, NOT_CONVERGED
+from runners.records import FAILED, HALF_MSE, NOT_CONVERGED
 from runners.report.cases import Case, Entry
 from runners.report.formats import Block, Cell, Row, Table
 from runners.report.palette import ADAPTIVE, REFERENCE
@@ -46,7 +46,7 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
                         cells((_as_printed(f, figures), "") for f in MEASURES),
                     )
                 )
-        for figure, label in YARDSTICKS.items():
+        for figure, label in yardsticks(case).items():
             if values := case.yardstick(figure):
                 found.append(Row(label, cells([("", ""), ("", ""), _summary(figure, values)])))
         return found
@@ -71,12 +71,35 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
         table.notes.append(
             "The paper's figures are as it prints them, for its own data, code and machine."
         )
-    if not brief:
+    if not brief or any(case.measures != (HALF_MSE,) * 2 for case in cases):
         floor = " The noise floor is the test error of the true coefficients."
         known = YARDSTICKS["floor_err"] in labels
-        table.notes.append("Errors are half the mean squared error." + floor * known)
+        table.notes.append(_measures(cases) + floor * known)
     table.notes.extend(remarks(cases))
     return table
+
+
+def yardsticks(case: Case) -> dict[str, str]:
+    return YARDSTICKS | (
+        {"mean_err": "predict the quantile"} if case.sample.loss == "quantile" else {}
+    )
+
+
+def _measures(cases: Sequence[Case]) -> str:
+    """What the errors are; where the cases differ in that, for each."""
+    labels: dict[tuple[str, str], list[str]] = {}
+    for case in cases:
+        labels.setdefault(case.measures, []).append(case.label)
+    sentences = []
+    for (val, test), where in labels.items():
+        words = (
+            f"errors are {test}"
+            if val == test
+            else f"validation error is {val}, and test error {test}"
+        )
+        words = f"for {'; '.join(where)}, {words}" if len(labels) > 1 else words
+        sentences.append(f"{words[0].upper()}{words[1:]}.")
+    return " ".join(sentences)
 
 
 def comparisons(cases: Sequence[Case]) -> Table | None:

@@ -47,7 +47,7 @@ def trial_tags(trial: Trial, sweep: SweepRecord, parent: str) -> dict[str, str]:
 
 
 def trial_params(trial: Trial, config: dict[str, Any]) -> list[Param]:
-    params = {name: getattr(trial, name) for name in (*_LABELS, "case", "variant")}
+    params = {name: getattr(trial, name) for name in (*_LABELS, "case", "variant", "measure")}
     for key, value in flatten(config).items():
         if not key.endswith((".name", ".loss")) and value is not None and value != []:
             params[_safe(key)] = value

@@ -28,7 +28,12 @@ X, Y = regression(0, 60, 10)
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "options",
-    [*({"loss": loss} for loss in LOSSES), {"adaptive": True}, {"penalty": WeightedL1()}],
+    [
+        *({"loss": loss} for loss in (*LOSSES, "quantile", "poisson")),
+        {"adaptive": True},
+        {"penalty": WeightedL1()},
+        {"standardize": True, "rule": "one_se"},
+    ],
     ids=str,
 )
 def test_passes_scikit_learns_checks(options):
@@ -175,7 +180,7 @@ def test_cross_validated_error_keeps_up_with_elastic_net_cv(name):
         ({"cv": [([0, 99], [1])]}, "split 0 of cv does not index the 60 rows"),
         ({"penalty": "ridge"}, "penalty must be one of"),
         ({"criterion": "mae"}, "criterion must be one of squared, huber"),
-        ({"method": "pgm_bda", "loss": "l1"}, "pgm_bda needs the smooth squared loss"),
+        ({"method": "pgm_bda", "loss": "l1"}, "pgm_bda needs a smooth loss"),
         ({"method": "grid", "adaptive": True}, "adaptive=True needs method='admm_bda'"),
         ({"lambda_range": (1, 0.1)}, "lambda_range must be"),
         ({"fit_intercept": "no"}, "fit_intercept must be True or False"),

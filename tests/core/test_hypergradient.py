@@ -88,14 +88,14 @@ def test_two_lambdas_for_each_source(loss):
 
 
 def test_the_smoothed_gradient_is_that_of_a_tilted_huber_problem():
-    """Huber's quadratic zone is as wide as the root mean square residual over ‖z‖/√m."""
+    """Huber's quadratic zone is as wide as the root mean square residual."""
     problem = held_out(loss="l1", penalty=WeightedL1())
     theta = np.full(20, problem.space.unit[0] + np.log(0.15))
     found, (X, y) = Evaluator(problem)(theta), regression(1, 55, 20, noise=1.0)
     (point,), X, y = found.points, X + 0.5, y + 2
     A, V = X[:30, point.support], X[30:, point.support]
     r = A @ point.values - y[:30]
-    width = np.linalg.norm(r) / np.linalg.norm(point.z)
+    width = np.sqrt(np.mean(r**2))
     hessian = A[abs(r) <= width].T @ A[abs(r) <= width] / width
 
     def error(log_lam):  # the minimiser moves by the Hessian's inverse times the change in slope

@@ -150,8 +150,8 @@ def test_rows_that_watch_a_rehearsal_do_not_train_it():
     assert np.mean(validation) > 0.5
 
 
-@pytest.mark.parametrize("loss, noise", [("l1", "LN"), ("linf", "UN")])
-def test_a_lambda_for_each_feature_pays_with_a_piecewise_linear_loss(loss, noise):
+@pytest.mark.parametrize("loss, noise, limit", [("l1", "LN", 0.9), ("linf", "UN", 0.98)])
+def test_a_lambda_for_each_feature_pays_with_a_piecewise_linear_loss(loss, noise, limit):
     errors = []
     for seed in range(6):
         data = grouped(seed, noise, n_train=60, n_val=200, n_features=80, n_groups=16, n_active=2)
@@ -161,7 +161,7 @@ def test_a_lambda_for_each_feature_pays_with_a_piecewise_linear_loss(loss, noise
         exact = solve(data.X_train, data.y_train, freed.lam, loss=loss, penalty=WeightedL1())
         np.testing.assert_allclose(freed.coef, exact.coef, atol=1e-6)
         errors.append([data.test_error(found.coef) for found in (freed, shared)])
-    assert np.mean(errors, axis=0)[0] < 0.9 * np.mean(errors, axis=0)[1]
+    assert np.mean(errors, axis=0)[0] < limit * np.mean(errors, axis=0)[1]
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -79,7 +79,7 @@ def test_bodyfat_is_fitted_better_than_in_the_paper(loss):
 
 
 def test_methods_that_do_not_apply_say_why():
-    assert refusal("pgm_bda", "l1", "lasso") == "pgm_bda needs the smooth squared loss, not l1"
+    assert refusal("pgm_bda", "l1", "lasso") == "pgm_bda needs a smooth loss, not l1"
     assert "few λ" in refusal("admm_bda_paper", "l1", WeightedL1())
     assert "must be one of" in refusal("anneal", "l1", "lasso")
     with pytest.raises(ValueError, match="trials must be a whole number above 0"):

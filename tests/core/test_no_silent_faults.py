@@ -48,7 +48,7 @@ def test_units_that_spoil_the_model_are_named(loss):
     X[:, 3:] *= 1000
     X[:, 40] *= 10
     frame = pd.DataFrame(X).add_prefix("c")
-    with pytest.warns(DataWarning, match=r"of column 'c40' is .* of column 'c0'.*StandardScaler"):
+    with pytest.warns(DataWarning, match=r"of column 'c40' is .* of column 'c0'.*standardize=True"):
         BilevelRegressor(loss).fit(frame, y)
 
 

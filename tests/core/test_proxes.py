@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from admmbda import Loss, SourceElasticNet, SparseGroup, WeightedL1
 from admmbda.checks import bounded
-from admmbda.criteria import HuberError, SquaredError, Validation
+from admmbda.criteria import HuberError, SquaredError
 from admmbda.losses import as_loss
 from admmbda.penalties import ElasticNet, Lasso
+from admmbda.validation import Validation
 from tests.core.reference import LOSSES, loss_expression, loss_value, minimise
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -59,11 +60,13 @@ def test_loss_meets_fenchel_with_equality_and_has_the_right_derivative(name, see
 def test_null_fit_is_the_best_constant_with_its_proof(name, b):
     loss, b, c = as_loss(name), np.array(b), cp.Variable()
     best = minimise(loss_expression(name, c - b))
-    constant, z = loss.null_fit(b)
+    constant, z = loss.best_constant(b, np.ones(len(b)))
     assert loss.value(constant - b) == pytest.approx(best)
     assert z.sum() == pytest.approx(0, abs=1e-12) and loss.dual_norm(z) <= 1 + 1e-12
     assert -b @ z - loss.conjugate(z) == pytest.approx(best)
-    assert loss.value(Loss.null_fit(loss, b)[0] - b) == pytest.approx(best, rel=1e-4)
+    assert loss.value(Loss.best_constant(loss, b, np.ones(len(b)))[0] - b) == pytest.approx(
+        best, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -110,7 +113,7 @@ def test_the_group_prox_takes_a_step_for_each_coordinate(seed):
 
 def on_zeros(criterion, rows):
     """Predictions of a target of zeros are their own residuals."""
-    return Validation(criterion, np.zeros(rows), np.full(rows, 1 / rows))
+    return Validation.of(criterion, as_loss("squared"), np.zeros(rows))
 
 
 @quick

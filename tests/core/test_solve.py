@@ -12,7 +12,7 @@ from admmbda import solve
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.lower import admm
 from admmbda.lower.solver import solve_lower
-from admmbda.problem import Options
+from admmbda.options import Options
 from tests.core.reference import (
     KINDS,
     LOSSES,

@@ -7,7 +7,7 @@ from benchmarks.survey.measure import measure
 
 
 def test_a_slice_of_the_survey_finds_no_fault(capsys):
-    outcomes = [measure(survey.PUBLISHED + seed) for seed in range(survey.PROBLEMS_PER_SEED)]
+    outcomes = [measure(survey.PUBLISHED + seed) for seed in range(survey.CYCLE)]
     few = [found.validation for found in outcomes if found.traits["penalty"] in survey.FEW]
     many = [found.test for found in outcomes if found.traits["penalty"] not in survey.FEW]
     assert np.median(few) <= 1.01 and np.quantile(few, 0.9) <= 1.05

@@ -15,7 +15,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.preprocessing import StandardScaler
 
 from admmbda.cli import tuning
-from admmbda.datasets.files import ReadOptions, read_table
+from admmbda.tables import ReadOptions, read_table
 
 
 @pytest.fixture

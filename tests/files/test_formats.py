@@ -16,8 +16,8 @@ from scipy import sparse
 from scipy.io import arff
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from admmbda.datasets.files import ReadOptions, read_table
-from admmbda.datasets.files.numerals import parse
+from admmbda.tables import ReadOptions, read_table
+from admmbda.tables.numerals import parse
 
 NUMERIC = ["living area", "rooms", "Größe"]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from admmbda.datasets.files import ReadOptions, limits, read_table
-from admmbda.datasets.files.options import Request
+from admmbda.tables import ReadOptions, limits, read_table
+from admmbda.tables.options import Request
 
 ROWS = np.arange(60)
 

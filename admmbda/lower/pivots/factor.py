@@ -12,6 +12,10 @@ import numpy as np
 from admmbda.arrays import Floats, Table
 from admmbda.compiled import ZERO, routine
 
+_CANCELLED = 0.1
+"""A projection that leaves less than this of a squared length is repeated, for its lost digits."""
+_DEPENDENT = 1e-13
+
 
 @routine
 def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
@@ -52,14 +56,14 @@ def rotate(c: float, s: float, a: Floats, b: Floats, start: int, stop: int) -> N
 
 
 @routine
-def solve_upper(R: Table, v: Floats, size: int) -> None:
+def back_substitute(R: Table, v: Floats, size: int) -> None:
     """v ← R⁻¹v."""
     for i in range(size - 1, -1, -1):
         v[i] = (v[i] - dot(R[i], v, i + 1, size)) / R[i, i]
 
 
 @routine
-def solve_lower(R: Table, v: Floats, size: int) -> None:
+def forward_substitute(R: Table, v: Floats, size: int) -> None:
     """v ← R⁻ᵀv."""
     for i in range(size):
         v[i] /= R[i, i]
@@ -90,7 +94,7 @@ def project_out(Q: Table, v: Floats, parts: Floats, size: int, width: int) -> fl
             axpy(-part, Q[i], v, ZERO, width)
             parts[i] += part
         after = dot(v, v, ZERO, width)
-        if after > 0.1 * before:  # little cancelled, so one pass is accurate
+        if after > _CANCELLED * before:  # little cancelled, so one pass is accurate
             break
     return math.sqrt(after)
 
@@ -100,7 +104,7 @@ def append_column(R: Table, Q: Table, v: Floats, work: Floats, size: int, width:
     """Add the column v to the matrix QᵀR, unless it depends on those already there."""
     length = math.sqrt(dot(v, v, ZERO, width))
     rest = project_out(Q, v, work, size, width)
-    if size >= width or not rest > 1e-13 * length:
+    if size >= width or not rest > _DEPENDENT * length:
         return False
     for i in range(size):
         R[i, size] = work[i]

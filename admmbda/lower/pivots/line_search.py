@@ -8,9 +8,14 @@ from admmbda.arrays import Indices, Table
 from admmbda.compiled import ZERO, routine
 from admmbda.lower.heap import heapify, sift
 
+SETTLED = 2
+"""After more full Newton steps than this on one face, what is left of its slope is rounding."""
+_LEVEL = 1e-13
+"""A slope that has shrunk to this fraction of its start counts as zero."""
+
 
 @routine
-def pull(x: float, slope: float, w: float, low: float, high: float) -> float:
+def violation(x: float, slope: float, w: float, low: float, high: float) -> float:
     """The signed rate at which a resting coordinate gains by moving; zero if it should stay."""
     up = -slope - (w if x >= 0 else -w)
     if up > 0 and x < high:
@@ -58,7 +63,7 @@ def minimise(
     for i in range(count):
         heap[i] = i
     heapify(kinks[0], heap, count)
-    level = 1e-13 * slope
+    level = _LEVEL * slope
     while count > 0:
         first = heap[0]
         step = kinks[0, first]

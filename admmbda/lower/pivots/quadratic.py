@@ -1,8 +1,9 @@
-"""Active-set pivots for the squared and ℓ2 losses, on a Cholesky factor updated in place."""
+"""Active-set pivots for a quadratic with a separable penalty, on an updated Cholesky factor."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,159 +12,245 @@ from admmbda.compiled import ZERO, kernel, routine
 from admmbda.lower.pivots.factor import (
     assign,
     axpy,
+    back_substitute,
     clear,
     dot,
     drop_column,
-    solve_lower,
-    solve_upper,
+    forward_substitute,
 )
-from admmbda.lower.pivots.line_search import minimise, note_kinks, pull
+from admmbda.lower.pivots.line_search import SETTLED, minimise, note_kinks, violation
+
+_ROUNDING = 4e-15
+"""The relative error of a slope."""
+SMALLEST_PIVOT = 1e-14
+"""A squared pivot is at least this fraction of its column's squared length."""
+_DEPENDENT = 1e-6
+"""A column with a relative pivot below this lies in the span of the moving ones."""
+_TINY = 1e-300
+_FIRST_BATCH, _LARGEST_BATCH = 4, 64
+
+
+class _State(NamedTuple):
+    """The problem and the iterate. The first `size` of `moving` are in the factor R."""
+
+    G: Table
+    w: Floats
+    ridge: Floats
+    low: Floats
+    high: Floats
+    x: Floats
+    R: Table
+    moving: Indices
+    norms: Floats
+    sign: Floats
+    """Zero for a coordinate at rest."""
+    gradient: Floats
+    """Gd − c."""
+    refused: Floats
+    d: Floats
+    q: Floats
 
 
 @kernel
 def pivot_quadratic(
-    B: Table,
-    b: Floats,
-    norms: Floats,
+    G: Table,
+    c: Floats,
+    origin: Floats,
+    length: float,
     w: Floats,
     ridge: Floats,
     low: Floats,
     high: Floats,
     x: Floats,
-    r: Floats,
-    capacity: int,
+    R: Table,
+    moving: Indices,
+    factored: int,
     budget: int,
 ) -> tuple[int, bool, float]:
-    """Minimise ½‖Bᵀx − b‖² + Σ (w_j|x_j| + ½ ridge_j x_j²) over the box, in place; r = Bᵀx − b.
+    """Minimise ½dᵀGd − cᵀd + Σ (w_j|x_j| + ½ ridge_j x_j²), with d = x − origin, over the box.
 
+    x is overwritten. An origin near the solution keeps the digits that Gx − c would cancel.
     Each pivot takes a Newton step on the moving coordinates, as far as it pays. When they have
-    settled, the resting ones that gain most join them. Returns the number of pivots, whether the
-    optimum was reached, and the rate at which ½‖r‖² grows when all penalties are scaled up.
+    settled, the resting ones that gain most join them. R may hold the factor of the first
+    `factored` of `moving` already, and its order limits their number. `length` is the target's.
+
+    Returns the number of pivots, whether the optimum was reached, and the rate at which the
+    quadratic grows when all penalties are scaled up.
     """
-    k, m = B.shape
-    R, kinks = np.empty((capacity, capacity)), np.empty((3, 2 * capacity))
-    moving, heap = np.empty(capacity, np.intp), np.empty(2 * capacity, np.intp)
-    sign, slope, gain, refused = np.zeros(k), np.zeros(k), np.zeros(k), np.zeros(k)
-    d, q = np.zeros(k), np.zeros(m)
-
-    assign(-1.0, b, r, m)
-    size = ZERO
-    for j in range(k):
-        if x[j] != 0:
-            axpy(x[j], B[j], r, ZERO, m)
-            if low[j] < x[j] < high[j]:
-                if size == capacity:
-                    return 0, False, 0.0
-                sign[j] = math.copysign(1.0, x[j])
-                size = _join(B, R, moving, size, j, ridge[j], d)
-
-    length, batch, settled, pivots = math.sqrt(dot(b, b, ZERO, m)), 4, 0, 0
-    while True:
-        if pivots >= budget:
-            return pivots, False, 0.0
-        rounding, unsettled = length, 0.0
-        for a in range(size):
-            j = moving[a]
-            slope[j] = dot(B[j], r, ZERO, m) + ridge[j] * x[j] + w[j] * sign[j]
-            rounding += abs(x[j]) * norms[j]
-            unsettled = max(unsettled, abs(slope[j]) / (norms[j] + math.sqrt(ridge[j])))
-        rounding *= 4e-15
-        old = size
-        if unsettled <= rounding or settled > 2:
-            for j in range(k):
-                gain[j] = 0.0
-                if sign[j] == 0 and refused[j] == 0:
-                    slope[j] = dot(B[j], r, ZERO, m) + ridge[j] * x[j]
-                    rate = pull(x[j], slope[j], w[j], low[j], high[j])
-                    if abs(rate) > 2 * rounding * norms[j]:
-                        gain[j] = rate / norms[j]
-            for _ in range(batch):
-                best, largest = ZERO, 0.0
-                for j in range(k):
-                    if abs(gain[j]) > largest:
-                        best, largest = j, abs(gain[j])
-                if largest == 0:
-                    break
-                if size == capacity:
-                    return pivots, False, 0.0
-                sign[best] = math.copysign(1.0, x[best] if x[best] != 0 else gain[best])
-                slope[best] += w[best] * sign[best]
-                gain[best] = 0.0
-                size = _join(B, R, moving, size, best, ridge[best], d)
-                if R[size - 1, size - 1] < 1e-6 * norms[best]:  # a dependent column joins alone
-                    if size > old + 1:
-                        size = _leave(R, moving, sign, size, size - 1)
-                    break
+    k, capacity = len(x), len(R)
+    each = np.zeros((6, k))
+    s = _State(
+        G, w, ridge, low, high, x, R, moving, each[0], each[1], each[2], each[3], each[4], each[5]
+    )
+    kinks, heap = np.empty((3, 2 * capacity)), np.empty(2 * capacity, np.intp)
+    size = _start(s, factored)
+    batch, settled, pivots = ZERO + _FIRST_BATCH, ZERO, 0
+    _refresh(s, c, origin)
+    while size >= 0 and pivots < budget:
+        old, rounding = size, _rounding(s, length)
+        if settled > SETTLED or _largest_slope(s, size) <= rounding:
+            size = _admit(s, size, batch, rounding)
             if size == old:
+                return pivots, True, _growth(s, size)
+            if size < 0:
                 break
         offered, first = size - old, moving[min(old, capacity - 1)]
-
-        while True:  # a newcomer that the Newton step would push backwards goes back to rest
-            for a in range(size):
-                d[a] = -slope[moving[a]]
-            solve_lower(R, d, size)
-            solve_upper(R, d, size)
-            before = size
-            for a in range(before - 1, old - 1, -1):
-                if d[a] * slope[moving[a]] >= 0:
-                    size = _leave(R, moving, sign, size, a)
-            if size == before:
-                break
+        size = _direction(s, size, old)
         pivots += 1
         if offered > 0:
             if size == old and offered == 1:
-                refused[first] = 1.0  # its gain was rounding error
-            batch = min(2 * batch, 64) if size - old == offered else max(size - old, 1)
-
-        clear(q, m)
-        count, descent, curvature = ZERO, 0.0, 0.0
-        for a in range(size):
-            j = moving[a]
-            axpy(d[a], B[j], q, ZERO, m)
-            descent += slope[j] * d[a]
-            curvature += ridge[j] * d[a] * d[a]
-            count = note_kinks(kinks, count, a, x[j], sign[j], d[a], w[j], low[j], high[j])
-        curvature += dot(q, q, ZERO, m)
-        step, stop, remaining = minimise(kinks, count, heap, descent, curvature)
-        if not (descent < 0 and step < math.inf):
-            settled = 3
-            continue
-        axpy(step, q, r, ZERO, m)
-        for a in range(size):
-            x[moving[a]] += step * d[a]
-        for i in range(remaining, count):
-            sign[moving[int(kinks[2, heap[i]])]] *= -1.0
-        settled = settled + 1 if stop < 0 and remaining == count and offered == 0 else 0
-        if stop >= 0:
-            a = int(kinks[2, stop])
-            j = moving[a]
-            x[j] = (high[j] if d[a] > 0 else low[j]) if math.isinf(kinks[1, stop]) else 0.0
-            size = _leave(R, moving, sign, size, a)
-
-    for a in range(size):
-        d[a] = w[moving[a]] * sign[moving[a]] + ridge[moving[a]] * x[moving[a]]
-    solve_lower(R, d, size)
-    return pivots, True, dot(d, d, ZERO, size)
+                s.refused[first] = 1.0  # its gain was rounding error
+            batch = min(2 * batch, _LARGEST_BATCH) if size - old == offered else max(size - old, 1)
+        size, outcome = _step(s, size, kinks, heap)
+        settled = SETTLED + 1 if outcome < 0 else settled + 1 if outcome and not offered else 0
+        if settled:
+            _refresh(s, c, origin)
+    return pivots, False, 0.0
 
 
 @routine
-def _join(B: Table, R: Table, moving: Indices, size: int, j: int, ridge: float, v: Floats) -> int:
+def _start(s: _State, size: int) -> int:
+    """Factor the coordinates of x that are off their kinks; −1 if there is no room."""
+    for a in range(size):
+        s.sign[s.moving[a]] = math.copysign(1.0, s.x[s.moving[a]])
+    for j in range(len(s.x)):
+        s.norms[j] = math.sqrt(max(s.G[j, j], 0.0))
+        if s.x[j] != 0 and s.sign[j] == 0 and s.low[j] < s.x[j] < s.high[j]:
+            if size == len(s.R):
+                return -1
+            size = _join(s, size, j, s.x[j])
+    return size
+
+
+@routine
+def _refresh(s: _State, c: Floats, origin: Floats) -> None:
+    """Compute the gradient anew, without the rounding error of its updates."""
+    assign(-1.0, c, s.gradient, len(c))
+    for j in range(len(c)):
+        if s.x[j] != origin[j]:
+            axpy(s.x[j] - origin[j], s.G[j], s.gradient, ZERO, len(c))
+
+
+@routine
+def _rounding(s: _State, length: float) -> float:
+    for j in range(len(s.x)):
+        length += abs(s.x[j]) * s.norms[j]
+    return _ROUNDING * length
+
+
+@routine
+def _slope(s: _State, j: int) -> float:
+    return s.gradient[j] + s.ridge[j] * s.x[j] + (s.w[j] * s.sign[j] if s.sign[j] else 0.0)
+
+
+@routine
+def _largest_slope(s: _State, size: int) -> float:
+    largest = 0.0
+    for a in range(size):
+        j = s.moving[a]
+        largest = max(largest, abs(_slope(s, j)) / (s.norms[j] + math.sqrt(s.ridge[j])))
+    return largest
+
+
+@routine
+def _admit(s: _State, size: int, batch: int, rounding: float) -> int:
+    """Set moving the resting coordinates that gain most; −1 if there is no room."""
+    gain, old = s.q, size
+    for j in range(len(s.x)):
+        gain[j] = 0.0
+        if s.sign[j] == 0 and s.refused[j] == 0 and s.norms[j] > 0:
+            rate = violation(s.x[j], _slope(s, j), s.w[j], s.low[j], s.high[j])
+            if abs(rate) > 2 * rounding * s.norms[j]:
+                gain[j] = rate / s.norms[j]
+    for _ in range(batch):
+        best, largest = ZERO, 0.0
+        for j in range(len(s.x)):
+            if abs(gain[j]) > largest:
+                best, largest = j, abs(gain[j])
+        if largest == 0:
+            break
+        if size == len(s.R):
+            return -1
+        size = _join(s, size, best, s.x[best] if s.x[best] != 0 else gain[best])
+        gain[best] = 0.0
+        if s.R[size - 1, size - 1] < _DEPENDENT * s.norms[best]:  # such a column joins alone
+            return _leave(s, size, size - 1) if size > old + 1 else size
+    return size
+
+
+@routine
+def _direction(s: _State, size: int, old: int) -> int:
+    """Put the Newton step in d. A newcomer that it would push backwards goes back to rest."""
+    while True:
+        for a in range(size):
+            s.d[a] = -_slope(s, s.moving[a])
+        forward_substitute(s.R, s.d, size)
+        back_substitute(s.R, s.d, size)
+        before = size
+        for a in range(before - 1, old - 1, -1):
+            if s.d[a] * _slope(s, s.moving[a]) >= 0:
+                size = _leave(s, size, a)
+        if size == before:
+            return size
+
+
+@routine
+def _step(s: _State, size: int, kinks: Table, heap: Indices) -> tuple[int, int]:
+    """Go along d as far as it pays. The outcome is 1 if no kink was met, and −1 for no descent."""
+    k, count, descent, curvature = len(s.x), ZERO, 0.0, 0.0
+    clear(s.q, k)
+    for a in range(size):
+        j, rate = s.moving[a], s.d[a]
+        axpy(rate, s.G[j], s.q, ZERO, k)
+        descent += _slope(s, j) * rate
+        count = note_kinks(kinks, count, a, s.x[j], s.sign[j], rate, s.w[j], s.low[j], s.high[j])
+    for a in range(size):
+        curvature += s.d[a] * (s.q[s.moving[a]] + s.ridge[s.moving[a]] * s.d[a])
+    # Along a dependence the curvature is all rounding error, and may come out negative.
+    step, stop, remaining = minimise(kinks, count, heap, descent, max(curvature, 0.0))
+    if not (descent < 0 and step < math.inf):
+        return size, -1
+    axpy(step, s.q, s.gradient, ZERO, k)
+    for a in range(size):
+        s.x[s.moving[a]] += step * s.d[a]
+    for i in range(remaining, count):
+        s.sign[s.moving[int(kinks[2, heap[i]])]] *= -1.0
+    if stop < 0:
+        return size, 1 if remaining == count else 0
+    a = int(kinks[2, stop])
+    j = s.moving[a]
+    s.x[j] = (s.high[j] if s.d[a] > 0 else s.low[j]) if math.isinf(kinks[1, stop]) else 0.0
+    return _leave(s, size, a), 0
+
+
+@routine
+def _growth(s: _State, size: int) -> float:
+    for a in range(size):
+        j = s.moving[a]
+        s.d[a] = s.w[j] * s.sign[j] + s.ridge[j] * s.x[j]
+    forward_substitute(s.R, s.d, size)
+    return dot(s.d, s.d, ZERO, size)
+
+
+@routine
+def _join(s: _State, size: int, j: int, direction: float) -> int:
     """Add column j to the factor. A dependent one gets a tiny pivot, so that the next step runs
     along the dependence until some coordinate reaches zero."""
-    moving[size] = j
-    for a in range(size + 1):
-        v[a] = dot(B[moving[a]], B[j], ZERO, B.shape[1])
-    solve_lower(R, v, size)
+    s.moving[size], s.sign[j], v = j, math.copysign(1.0, direction), s.d
     for a in range(size):
-        R[a, size] = v[a]
-    R[size, size] = math.sqrt(max(v[size] + ridge - dot(v, v, ZERO, size), 1e-14 * v[size], 1e-300))
+        v[a] = s.G[j, s.moving[a]]
+    forward_substitute(s.R, v, size)
+    for a in range(size):
+        s.R[a, size] = v[a]
+    rest = s.G[j, j] + s.ridge[j] - dot(v, v, ZERO, size)
+    s.R[size, size] = math.sqrt(max(rest, SMALLEST_PIVOT * s.G[j, j], _TINY))
     return size + 1
 
 
 @routine
-def _leave(R: Table, moving: Indices, sign: Floats, size: int, position: int) -> int:
-    sign[moving[position]] = 0.0
-    drop_column(R, R, position, size, ZERO)
+def _leave(s: _State, size: int, position: int) -> int:
+    s.sign[s.moving[position]] = 0.0
+    drop_column(s.R, s.R, position, size, ZERO)
     for a in range(position, size - 1):
-        moving[a] = moving[a + 1]
+        s.moving[a] = s.moving[a + 1]
     return size - 1

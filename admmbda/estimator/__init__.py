@@ -1,0 +1,6 @@
+"""The scikit-learn face of the package."""
+
+from admmbda.estimator.classifier import BilevelClassifier
+from admmbda.estimator.regressor import BilevelRegressor
+
+__all__ = ["BilevelClassifier", "BilevelRegressor"]

@@ -1,0 +1,193 @@
+"""What the regressor and the classifier share: checking input, the search, and its warnings."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
+from admmbda.exceptions import DataWarning, EdgeWarning
+from admmbda.labels import ColumnNames, column_names
+from admmbda.losses import Family
+from admmbda.methods import refusal, select
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
+
+_OPTIONS = (
+    *("penalty", "fit_intercept", "bounds", "criterion", "tol", "lambda_range"),
+    *("penalty_factor", "standardize", "rule", "n_jobs"),
+)
+_USERS_CALL = 4
+"""Warnings point so many frames up, at the line that called `fit`."""
+Splits = Iterable[tuple[Indices, Indices]]
+
+
+class Rows(NamedTuple):
+    """Checked columns, with a target and weights that the problem will check."""
+
+    X: Matrix
+    y: Any
+    weights: Any
+
+
+class BilevelEstimator(BaseEstimator):
+    __metadata_request__fit: ClassVar = {"groups": False}  # the splitter asks for them if it must
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """As in `LassoCV`, a splitter that needs `groups` gets them without being asked."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        splitter = self.cv if hasattr(self.cv, "split") else KFold()
+        return router.add(splitter=splitter, method_mapping=mapping)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _checked(
+        self, X: Matrix, y: Any, weights: Any, X_val: Matrix, y_val: Any, weights_val: Any
+    ) -> tuple[Rows, Rows | None, ColumnNames]:
+        if y is None:
+            name = type(self).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None")
+        if (X_val is None) != (y_val is None):
+            raise ValueError("X_val and y_val must be given together")
+        if X_val is None and weights_val is not None:
+            raise ValueError("sample_weight_val needs X_val and y_val")
+        rows = Rows(self._matrix(X, "X", reset=True), _vector(y), weights)
+        if X_val is None:
+            return rows, None, column_names(X)
+        held_out = Rows(self._matrix(X_val, "X_val", reset=False), _vector(y_val), weights_val)
+        return rows, held_out, column_names(X)
+
+    def _search(
+        self, loss: Family, rows: Rows, held_out: Rows | None, names: ColumnNames, groups: Any
+    ) -> Selection:
+        """Choose λ, and set every fitted attribute but the model's own."""
+        method, seed = self._method(loss), self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31)
+        options = {name: getattr(self, name) for name in _OPTIONS} | {"loss": loss}
+        if held_out is None:
+            splits = self._splits(rows, groups)
+            problem = Problem.cross_validated(
+                rows.X, rows.y, splits, rows.weights, names, **options
+            )
+            doubts = []
+        else:
+            weights = rows.weights, held_out.weights
+            problem = Problem.held_out(*rows[:2], *held_out[:2], *weights, names, **options)
+            doubts = list(self._doubts(problem, rows, held_out, names, groups))
+        found = select(method, problem, int(seed))
+        self.lambda_, self.lambda_names_ = found.lam, problem.names
+        self.val_error_, self.history_ = found.val_error, found.history
+        self.gap_, self.converged_ = found.gap, found.converged
+        exact = [note for note in found.notes if note in (EXACT_FIT, SEPARABLE)]
+        self._warn(
+            found, [*doubts, *exact, None if exact else unequal_units(problem, found, names)]
+        )
+        return found
+
+    def _doubts(
+        self, problem: Problem, rows: Rows, held_out: Rows, names: ColumnNames, groups: Any
+    ) -> Iterator[str | None]:
+        yield unlike_rows(rows.X, held_out.X, names)
+        yield unlike_targets(problem.final.fit.y, problem.judge.y)
+        if groups is not None:
+            yield "groups has no effect: it is for cv, which X_val replaces."
+
+    def _warn(self, found: Selection, doubts: Iterable[str | None]) -> None:
+        for message in filter(None, doubts):
+            warnings.warn(message, DataWarning, stacklevel=_USERS_CALL)
+        for edge in found.edges:
+            warnings.warn(edge, EdgeWarning, stacklevel=_USERS_CALL)
+        if found.short_solves or not found.converged:
+            message = (
+                f"{max(found.short_solves, 1)} solves did not converge to tol={self.tol:g}; the "
+                f"final fit's duality gap is {found.gap:.1e}. Standardise X, or raise tol."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=_USERS_CALL)
+
+    def _method(self, loss: Family) -> str:
+        flag(self.fit_intercept, "fit_intercept")
+        if flag(self.adaptive, "adaptive") and self.method not in ("admm_bda", "admm_bda_adaptive"):
+            raise ValueError(f"adaptive=True needs method='admm_bda', not {self.method!r}")
+        method = "admm_bda_adaptive" if self.adaptive else self.method
+        if reason := refusal(method, loss, self.penalty):
+            raise ValueError(reason)
+        return method
+
+    def _splits(self, rows: Rows, groups: Any) -> Splits:
+        """A number of folds is dealt among the rows that have weight, as if the rest were gone."""
+        if not np.isscalar(self.cv) and self.cv is not None:
+            splitter = check_cv(self.cv)
+            if isinstance(splitter, KFold):
+                check_enough(len(rows.y), splitter.n_splits)
+            yield from splitter.split(rows.X, rows.y, groups)
+            return
+        count = 5 if self.cv is None else at_least(self.cv, "cv", 2)
+        weights = as_weights(rows.weights, len(rows.y))
+        kept = np.arange(len(rows.y)) if weights is None else weights.nonzero()[0]
+        check_enough(len(kept), count)
+        if groups is not None:
+            message = "groups has no effect when cv is a number; use a splitter such as GroupKFold."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        for train, val in self._folds(count, rows.y[kept]):
+            yield kept[train], kept[val]
+
+    def _folds(self, count: int, y: Floats) -> Splits:
+        return KFold(count).split(y)
+
+    def _linear(self, X: Matrix) -> Floats:
+        """Xw + c."""
+        check_is_fitted(self, "coef_")
+        X = self._matrix(X, "X", reset=False)
+        check_finite(X, "X")
+        return np.asarray(X @ np.ravel(self.coef_)) + self.intercept_
+
+    def _matrix(self, X: Matrix, name: str, reset: bool) -> Matrix:
+        """X as float64, with its columns recorded or checked; its values are checked later."""
+        plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+        if plain and not hasattr(self, "feature_names_in_"):  # spare a quick fit the general checks
+            if reset:
+                self.n_features_in_ = X.shape[1]
+            if X.shape[1] == self.n_features_in_:
+                return X
+        check_numeric(X, name)
+        try:
+            X = validate_data(
+                self,
+                X,
+                reset=reset,
+                accept_sparse=("csr", "csc"),
+                dtype=np.float64,
+                ensure_all_finite=False,
+            )
+        except ValueError as error:
+            if name == "X":
+                raise
+            raise ValueError(f"{name}: {error}") from error
+        if hasattr(self, "feature_names_in_"):  # here the column can be named
+            check_finite(X, name, self.feature_names_in_)
+        return X
+
+
+def _vector(y: Any) -> Any:
+    return y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True)
+
+
+def check_enough(rows: int, folds: int) -> None:
+    if rows < folds:
+        raise ValueError(f"too few rows: X has n_samples={rows}, but cv asks for {folds} folds")

@@ -1,0 +1,138 @@
+"""`BilevelRegressor`."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from admmbda.arrays import Floats, Matrix
+from admmbda.criteria import Criterion
+from admmbda.estimator.base import BilevelEstimator
+from admmbda.losses import Logistic, Loss, as_loss
+from admmbda.penalties import Penalty
+
+
+class BilevelRegressor(RegressorMixin, BilevelEstimator):
+    """Sparse regression that chooses its own penalties by descending the validation error.
+
+    It minimises Q(Xw + c − y) + Σ λ_i R_i(w) in w and c, and the validation error of that
+    solution in λ. Q is not divided by the number of rows.
+
+    Parameters
+    ----------
+    loss : "squared", "l1", "l2", "linf", "quantile", "poisson" or Loss
+        Q is ½‖r‖², ‖r‖₁, ‖r‖₂, ‖r‖∞, the pinball loss, or half the deviance of exp(Xw + c).
+    penalty : "elastic_net", "lasso" or Penalty
+        λ₁‖w‖₁ + ½λ₂‖w‖², λ₁‖w‖₁, or an object such as `SourceElasticNet(sources)`.
+    method : str
+        "admm_bda", or one to compare it with: "admm_bda_paper", "pgm_bda", "grid", "random",
+        "tpe" or "optuna".
+    cv : int, splitter or iterable of (train, validation) rows
+        A number means so many folds in row order, as elsewhere in scikit-learn. Not used when
+        `fit` is given validation rows.
+    fit_intercept : bool
+        Whether to fit an unpenalised c.
+    adaptive : bool
+        Select a second time on the support, with each ℓ1 weight set to 1/|w_j|.
+    quantile : float, optional
+        The level of the "quantile" loss; by default the median.
+    criterion : "squared", "huber" or Criterion, optional
+        How validation rows are scored; "huber" withstands outliers among them. The default is the
+        pinball loss for "quantile", the deviance for "poisson", and otherwise "squared".
+    rule : "min" or "one_se"
+        Keep the best model, or the sparsest within one standard error of it.
+    standardize : bool
+        Penalise each coefficient times its column's standard deviation in the training rows.
+    penalty_factor : array, Series or dict, optional
+        A multiplier of each column's penalty; 0 leaves it unpenalised.
+    bounds : (low, high), optional
+        Bounds on w: each None, a number, or a number for each feature.
+    lambda_range : (low, high) or one such pair for each shared λ, optional
+        The range searched, in multiples of λ_max (for a ridge, of its unit).
+    tol : float
+        The relative duality gap to which each lower-level problem is solved.
+    n_jobs : int, optional
+        So many folds are solved at once, on threads; −1 for every core.
+    random_state : int, RandomState or None
+        Seeds the sampling methods, and the split that guards many λ against overfitting.
+
+    Attributes
+    ----------
+    coef_, intercept_ : the fitted w and c.
+    lambda_ : the chosen λ, in the order of `lambda_names_`.
+    val_error_ : the criterion at `lambda_`; for "squared", half the mean squared error.
+    gap_, converged_ : the final fit's relative duality gap, and whether it is within `tol`.
+    history_ : a step for each λ tried, with `time_s`, `lam` and `val_error`.
+    """
+
+    def __init__(
+        self,
+        loss: str | Loss = "squared",
+        penalty: str | Penalty = "elastic_net",
+        method: str = "admm_bda",
+        cv: Any = 5,
+        fit_intercept: bool = True,
+        adaptive: bool = False,
+        *,
+        quantile: float | None = None,
+        criterion: str | Criterion | None = None,
+        rule: str = "min",
+        standardize: bool = False,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        lambda_range: Any = None,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.loss = loss
+        self.penalty = penalty
+        self.method = method
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.adaptive = adaptive
+        self.quantile = quantile
+        self.criterion = criterion
+        self.rule = rule
+        self.standardize = standardize
+        self.penalty_factor = penalty_factor
+        self.bounds = bounds
+        self.lambda_range = lambda_range
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        X_val: Matrix = None,
+        y_val: ArrayLike | None = None,
+        sample_weight_val: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Choose λ by cross-validation and refit on all rows, or on `X_val` and `y_val`.
+
+        With validation rows, `coef_` is a solution for X and y alone. Weights count in the fit and
+        in the validation error. `groups` labels the rows for a splitter such as `GroupKFold`.
+        """
+        loss = as_loss(self.loss, self.quantile)
+        if isinstance(loss, Logistic):
+            raise ValueError("the logistic loss is for classes: use BilevelClassifier")
+        data = self._checked(X, y, sample_weight, X_val, y_val, sample_weight_val)
+        found = self._search(loss, *data, groups)
+        self.coef_, self.intercept_, self._family = found.coef, found.intercept, loss
+        return self
+
+    def predict(self, X: Matrix) -> Floats:
+        """Xw + c; for the Poisson loss, its exponential."""
+        linear = self._linear(X)
+        return self._family.response(linear) if hasattr(self, "_family") else linear
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.loss == "poisson"
+        return tags

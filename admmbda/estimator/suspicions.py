@@ -1,0 +1,130 @@
+"""Faults in users' data that leave a fit valid but poor. Each check gives a sentence, or None."""
+
+import numpy as np
+from scipy import sparse
+
+from admmbda.arrays import Floats, Matrix, Table
+from admmbda.labels import ColumnNames, columns_called
+from admmbda.lower.training import Training
+from admmbda.penalties import Lasso, Penalty, Separable
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.path import follow_path
+
+_UNEQUAL = 30
+"""Columns whose lengths differ by this factor may be penalised for their units."""
+_CLEAR_GAIN, _STANDARD_ERRORS = 0.1, 2
+"""What standardising must gain, relatively and in standard errors, to be advised."""
+
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 64, 2000
+"""So many are enough to compare two sets of rows."""
+_FEWEST_ROWS = 10
+_SHIFT, _STRETCH = 1.0, 2.5
+"""Most columns this far off, in standard deviations or as their ratio, are not chance."""
+_GROSS = 10
+"""A single column must be off by this much."""
+
+
+def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str | None:
+    """Where the columns' sizes differ widely, ask if a lasso blind to them does much better."""
+    final = problem.final
+    if final.regulariser.standardize:
+        return None
+    norms = final.norms.copy()
+    norms[final.unpenalised] = 0.0
+    if sparse.issparse(
+        final.design.columns
+    ):  # a rare column is short for its rarity, not its units
+        norms[np.diff(final.design.columns.indptr) < _FEWEST_ROWS] = 0.0
+    if norms.max() <= _UNEQUAL * norms.min(initial=np.inf, where=norms > 0):
+        return None
+    each = [_standardised_lasso(fold.training, norms > 0) for fold in problem.folds]
+    evaluate = Evaluator(problem.with_penalties(_standardised_lasso(final, norms > 0), each, None))
+    follow_path(evaluate)
+    other, lowest = evaluate.best, min(step.val_error for step in found.history)
+    gain = lowest - other.error
+    if gain <= _CLEAR_GAIN * problem.judge.measure(found.predicted)[1]:
+        return None
+    if problem.evidence.significance(found.predicted, other.predicted) <= _STANDARD_ERRORS:
+        return None
+    # Of the columns that the other model uses, blame the one that this model misses most.
+    missed = np.abs(problem.folds[0].training.dense_model(other.points[0])[0] - found.coef)
+    missed *= norms if final.design.scale is None else norms / final.design.scale
+    small = (norms > 0) & (_UNEQUAL * norms < norms.max())
+    widest, starved = np.array([[norms.argmax()], [np.where(small, missed, -1.0).argmax()]])
+    return (
+        f"The columns' units spoil this model: with scaled columns, validation error is "
+        f"{gain / abs(lowest):.0%} lower. The spread of {columns_called(widest, names)} is "
+        f"{(norms[widest] / norms[starved]).item():.2g} times that of "
+        f"{columns_called(starved, names)}, and one penalty cannot suit both. Set "
+        "standardize=True."
+    )
+
+
+def _standardised_lasso(training: Training, judged: np.ndarray) -> Penalty:
+    lasso = Lasso().sized(training.design.n)
+    if isinstance(training.penalty, Separable):
+        lasso = lasso.replace(low=training.penalty.low, high=training.penalty.high)
+    weights = np.where(judged & (training.norms > 0), training.norms, np.inf)
+    weights[training.unpenalised] = 0.0
+    return lasso.replace(weights=weights)
+
+
+def unlike_rows(X: Matrix, X_val: Matrix, names: ColumnNames) -> str | None:
+    """Whether the validation rows look as if they had missed a step that the training rows took."""
+    off = np.flatnonzero(_mismatched(_sample(X), _sample(X_val)))
+    if not len(off):
+        return None
+    return (
+        f"X_val is on another scale than X in {columns_called(off, names)}, so λ was chosen on the "
+        "wrong errors. A Pipeline does not scale or transform X_val unless it has "
+        'transform_input=["X_val"]; or transform X_val yourself.'
+    )
+
+
+def unlike_targets(y: Floats, y_val: Floats) -> str | None:
+    """The same for the target, which may well drift: only a gross difference counts."""
+    if not _mismatched(y[:, None], y_val[:, None], most=False).any():
+        return None
+    return (
+        f"y_val is on another scale than y (medians {np.median(y_val):.3g} and "
+        f"{np.median(y):.3g}), so λ was chosen on the wrong errors. Transform both alike."
+    )
+
+
+def _sample(X: Matrix) -> Table:
+    rows = X[:: -(-X.shape[0] // _SAMPLE_ROWS)][:, :_SAMPLE_COLUMNS]
+    return rows.toarray() if sparse.issparse(rows) else rows
+
+
+def _mismatched(train: Table, val: Table, most: bool = True) -> np.ndarray:
+    """Which columns differ grossly, or with `most`, which differ if most of them do."""
+    varied = (train != train[0]).any(axis=0) & (len(train) >= _FEWEST_ROWS)
+    shift_limit = _SHIFT + 3 / np.sqrt(len(val))  # and three standard errors of a mean
+    spread = train.std(axis=0)
+    shift, stretch = _differences(train.mean(axis=0), spread, val.mean(axis=0), val.std(axis=0))
+    # Rare values, as in an indicator, say little of a column's spread.
+    judged = np.count_nonzero(val, axis=0) >= _FEWEST_ROWS
+    off = varied & ((shift > shift_limit) | (judged & (stretch > _STRETCH)))
+    if not off.any():
+        return off
+    # An outlier moves a mean and a deviation, so the quartiles must confirm them.
+    (low, middle, high), (below, centre, above) = (
+        np.quantile(rows[:, off], [0.25, 0.5, 0.75], axis=0) for rows in (train, val)
+    )
+    shift = _differences(middle, spread[off], centre, spread[off])[0]
+    stretch = _differences(middle, high - low, centre, above - below)[1] * judged[off]
+    confirmed = (shift > shift_limit) | (stretch > _STRETCH)
+    widespread = most and 2 * confirmed.sum() > max(varied.sum(), 2)
+    off[off] = confirmed if widespread else np.maximum(shift, stretch) > _GROSS
+    return off
+
+
+def _differences(
+    centre: Floats, spread: Floats, other_centre: Floats, other_spread: Floats
+) -> tuple[Floats, Floats]:
+    """The shift in units of `spread`, and the ratio of the spreads, where both have one."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        stretch = np.maximum(other_spread / spread, spread / other_spread)
+        return np.abs(other_centre - centre) / spread, np.where(np.isfinite(stretch), stretch, 1.0)

@@ -1,0 +1,137 @@
+"""What the solver needs to know of a loss: a `Family` describes it; a `DataFit` has its rows."""
+
+import math
+from abc import ABC, abstractmethod
+from enum import StrEnum
+
+import numpy as np
+
+from admmbda.arrays import Floats, Indices
+from admmbda.criteria import Criterion, SquaredError
+from admmbda.prox import ProxJacobian
+
+
+class Structure(StrEnum):
+    """The shape of a loss. Each inner solver says which of these it can use."""
+
+    QUADRATIC = "quadratic"
+    EUCLIDEAN = "euclidean"
+    """The residual's length, which has the solutions of a quadratic at another λ."""
+    SMOOTH = "smooth"
+    """A sum over the rows, each with a gradient and a curvature."""
+    PIECEWISE_LINEAR = "piecewise linear"
+    GENERAL = "general"
+    """Nothing is known but the prox."""
+
+
+LEAST_SQUARES = (Structure.QUADRATIC, Structure.EUCLIDEAN)
+"""These see the data only through its Gram matrix, and centring settles their intercept."""
+DIFFERENTIABLE = (*LEAST_SQUARES, Structure.SMOOTH)
+"""With these, the solution moves continuously with λ."""
+
+
+class Family(ABC):
+    """A way of measuring a fit, before any rows are given."""
+
+    structure: str = Structure.GENERAL
+    row_power: float = 1.0
+    """The loss grows like (total weight) ** row_power, so λ is carried between folds likewise."""
+    path_depth: float = 1e-5
+    """The smallest sparsifying λ that is searched by default, as a fraction of λ_max."""
+    path_step: float = 1.0
+    """The longest step in log λ by which the search goes down from λ_max."""
+
+    @abstractmethod
+    def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> "DataFit":
+        """The loss on these rows, whose weights are positive."""
+
+    def default_criterion(self) -> Criterion:
+        return SquaredError()
+
+    def check_target(self, y: Floats, name: str) -> None:
+        """Refuse a target that this loss cannot take. By default it takes any."""
+        return
+
+    def check_structure(self) -> None:
+        """Refuse a `structure` that the methods of this loss do not bear out."""
+        return
+
+    def response(self, linear: Floats) -> Floats:
+        """The predicted mean, given Xw + c: the inverse of the link."""
+        return linear
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+class DataFit(ABC):
+    """f(u): a loss with its target and weights, as a function of the predictions.
+
+    The predictions count from the null model's, and each row is scaled by its weight's root:
+    u = √w·(Xx + c − offset). Lengths and prox steps then mean the same as on repeated rows.
+    """
+
+    offset: float
+    """The constant that fits best, or zero without an intercept."""
+    null_z: Floats
+    """A subgradient at u = 0; with an intercept, one that is orthogonal to `ones`."""
+    target: Floats
+    """Where f is least, if it has a least value. Otherwise zero."""
+    length: float
+    """The size of what the null model leaves to explain, in the units of u."""
+
+    def __init__(self, loss: Family, y: Floats, weights: Floats | None, intercept: bool) -> None:
+        self.loss, self.y, self.weights, self.intercept = loss, y, weights, intercept
+        self.structure = loss.structure
+        self.ones = np.ones(len(y)) if weights is None else np.sqrt(weights)
+        """The change in u when the intercept grows by one."""
+        self.total = float(len(y) if weights is None else weights.sum())
+
+    def subset(self, rows: Indices) -> "DataFit":
+        weights = None if self.weights is None else self.weights[rows]
+        return self.loss.data_fit(self.y[rows], weights, self.intercept)
+
+    @property
+    def null_curvature(self) -> float:
+        """‖z‖/‖r‖ at u = 0: the curvature that the loss has at the data's scale."""
+        return math.sqrt(self.null_z @ self.null_z) / (self.length or 1.0) or 1.0
+
+    @abstractmethod
+    def value(self, u: Floats) -> float:
+        """f(u), which is nowhere negative."""
+
+    @abstractmethod
+    def gradient(self, u: Floats) -> Floats:
+        """An element of ∂f(u)."""
+
+    @abstractmethod
+    def curvature(self, u: Floats) -> Floats:
+        """The diagonal of ∇²f(u), for a smooth loss."""
+
+    @abstractmethod
+    def prox(self, v: Floats, step: float) -> Floats:
+        """The u that minimises step·f(u) + ½‖u − v‖²."""
+
+    @abstractmethod
+    def prox_derivative(self, v: Floats, step: float) -> ProxJacobian:
+        """The derivative of `prox` in v."""
+
+    @abstractmethod
+    def conjugate(self, z: Floats) -> float:
+        """f*(z), for a z with `dual_norm(z)` at most 1."""
+
+    @abstractmethod
+    def dual_norm(self, z: Floats) -> float:
+        """The least c ≥ 0 for which z / c is in the domain of f*; 0 if shortening z cannot help."""
+
+    @abstractmethod
+    def natural_step(self, u: Floats, z: Floats) -> float:
+        """The prox step at which predictions and multiplier carry equal weight."""
+
+    @abstractmethod
+    def rounding_floor(self, error: float) -> float:
+        """The value of f at an exact fit whose predictions are off by a vector of this length."""
+
+    def leeway(self, z: Floats) -> Floats | None:
+        """How freely each entry of z can move within the domain of f*; None if all alike."""
+        return None

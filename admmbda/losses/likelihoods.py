@@ -1,0 +1,177 @@
+"""Generalised linear models: half the deviance of the linear predictor η = Xw + c."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from scipy.special import expit, kl_div, wrightomega, xlog1py, xlogy
+
+from admmbda.arrays import Floats
+from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp
+from admmbda.losses.family import DataFit, Family, Structure
+from admmbda.prox import ProxJacobian
+
+_EPSILON = np.finfo(float).eps
+_FLATTEST = 1e-4
+"""The least mean curvature by which a step is sized, as a fraction of the null model's."""
+
+
+class Likelihood(Family):
+    """Σ w_i ℓ(y_i, η_i), with the canonical link: ℓ′ is the mean less y. Methods go row by row."""
+
+    structure = Structure.SMOOTH
+
+    @abstractmethod
+    def link(self, mean: float) -> float:
+        """The η that predicts this mean; an error if there is none."""
+
+    @abstractmethod
+    def curvatures(self, eta: Floats) -> Floats:
+        """ℓ″, which is also the slope of `response`."""
+
+    @abstractmethod
+    def conjugates(self, y: Floats, slopes: Floats) -> Floats:
+        """ℓ*; infinite or NaN outside its domain."""
+
+    @abstractmethod
+    def variances(self, y: Floats, slopes: Floats) -> Floats:
+        """ℓ″ where ℓ′ has these values."""
+
+    @abstractmethod
+    def prox(self, y: Floats, v: Floats, step: float) -> Floats:
+        """The η with η + step·ℓ′(η) = v."""
+
+    def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> DataFit:
+        return LikelihoodFit(self, y, weights, intercept)
+
+
+class LikelihoodFit(DataFit):
+    loss: Likelihood
+
+    def __init__(self, loss: Likelihood, y: Floats, weights: Floats | None, intercept: bool):
+        super().__init__(loss, y, weights, intercept)
+        self.rows, self.w = loss.default_criterion(), self.ones**2
+        mean = float(y[0] + self.w @ (y - y[0]) / self.total)
+        self.offset, self.target = loss.link(mean) if intercept else 0.0, np.zeros(len(y))
+        self.null_z = (mean - y) * self.ones if intercept else self.gradient(self.target)
+        self.length = float(np.linalg.norm(self.null_z) / self.curvature(self.target)[0])
+
+    def _eta(self, u: Floats) -> Floats:
+        return self.offset + (u if self.weights is None else u / self.ones)
+
+    def value(self, u: Floats) -> float:
+        return float(self.w @ self.rows.errors(self.y, self._eta(u)))
+
+    def gradient(self, u: Floats) -> Floats:
+        return self.ones * self.rows.slopes(self.y, self._eta(u))
+
+    def curvature(self, u: Floats) -> Floats:
+        return self.loss.curvatures(self._eta(u))
+
+    def prox(self, v: Floats, step: float) -> Floats:
+        return self.ones * (self.loss.prox(self.y, self._eta(v), step) - self.offset)
+
+    def prox_derivative(self, v: Floats, step: float) -> ProxJacobian:
+        return ProxJacobian(1.0 / (1.0 + step * self.curvature(self.prox(v, step))))
+
+    def conjugate(self, z: Floats) -> float:
+        each = self.loss.conjugates(self.y, z / self.ones)
+        return float(self.w @ each - self.offset * (self.ones @ z))
+
+    def dual_norm(self, z: Floats) -> float:
+        return 0.0
+
+    def natural_step(self, u: Floats, z: Floats) -> float:
+        mean = float(self.w @ self.loss.variances(self.y, z / self.ones)) / self.total
+        return 1.0 / max(mean, _FLATTEST * self.null_curvature)
+
+    def rounding_floor(self, error: float) -> float:
+        return 100 * _EPSILON * float(self.w @ self.y)
+
+    def leeway(self, z: Floats) -> Floats:
+        return self.loss.variances(self.y, z / self.ones)
+
+
+class Logistic(Likelihood):
+    """ℓ = log(1 + exp(η)) − yη, for y of 0 or 1."""
+
+    def default_criterion(self) -> Criterion:
+        return LogLoss()
+
+    def check_target(self, y: Floats, name: str) -> None:
+        (others,) = np.nonzero((y != 0) & (y != 1))
+        if len(others):
+            raise ValueError(
+                f"the logistic loss needs {name} of 0 or 1, but row {others[0]} has "
+                f"{y[others[0]]:g}; BilevelClassifier takes any two labels"
+            )
+
+    def response(self, linear: Floats) -> Floats:
+        return expit(linear)
+
+    def link(self, mean: float) -> float:
+        if not 0 < mean < 1:
+            raise ValueError("the training rows hold only one class")
+        return math.log(mean / (1 - mean))
+
+    def curvatures(self, eta: Floats) -> Floats:
+        smaller = expit(-np.abs(eta))
+        return smaller * (1 - smaller)
+
+    def conjugates(self, y: Floats, slopes: Floats) -> Floats:
+        wrong = slopes * (1 - 2 * y)  # the probability of the other class
+        return xlogy(wrong, wrong) + xlog1py(1 - wrong, -wrong)
+
+    def variances(self, y: Floats, slopes: Floats) -> Floats:
+        return np.maximum(np.abs(slopes) * (1 - np.abs(slopes)), 0.0)
+
+    def prox(self, y: Floats, v: Floats, step: float) -> Floats:
+        """Newton's steps from the inflection point at zero cannot overshoot."""
+        sign, margin = 1 - 2 * y, np.zeros(len(v))
+        for _ in range(100):
+            wrong = expit(margin)
+            move = (margin + step * wrong - sign * v) / (1 + step * wrong * (1 - wrong))
+            margin -= move
+            if np.abs(move).max() <= math.sqrt(_EPSILON):  # the next would be its square
+                break
+        return sign * margin
+
+
+class Poisson(Likelihood):
+    """ℓ = μ − y − y·log(μ / y) with μ = exp(η), for y ≥ 0."""
+
+    def default_criterion(self) -> Criterion:
+        return PoissonDeviance()
+
+    def check_target(self, y: Floats, name: str) -> None:
+        (negative,) = np.nonzero(y < 0)
+        if len(negative):
+            raise ValueError(
+                f"the Poisson loss needs counts, but {name} is negative at row {negative[0]} "
+                f"({y[negative[0]]:g}; counted from 0; {len(negative)} in all)"
+            )
+
+    def response(self, linear: Floats) -> Floats:
+        return capped_exp(linear)
+
+    def link(self, mean: float) -> float:
+        if mean <= 0:
+            raise ValueError("the training rows hold no count above zero")
+        return math.log(mean)
+
+    def curvatures(self, eta: Floats) -> Floats:
+        return capped_exp(eta)
+
+    def conjugates(self, y: Floats, slopes: Floats) -> Floats:
+        mean, positive = y + slopes, np.where(y > 0, y, 1.0)
+        # A mean far below its count is lost when the two are subtracted.
+        mean[(mean < 0) & (mean >= -4 * _EPSILON * y)] = 0.0
+        return kl_div(mean, positive) + slopes * np.log(positive) - (y == 0)
+
+    def variances(self, y: Floats, slopes: Floats) -> Floats:
+        return np.maximum(y + slopes, 0.0)
+
+    def prox(self, y: Floats, v: Floats, step: float) -> Floats:
+        total = v + step * y
+        pulled = wrightomega(total + math.log(step))  # step·exp(η)
+        return np.where(pulled > 1, np.log(np.maximum(pulled, 1) / step), total - pulled)

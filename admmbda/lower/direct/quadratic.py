@@ -1,0 +1,139 @@
+"""The squared loss, on the Gram matrix: coordinate descent finds the support, and pivots finish."""
+
+import numpy as np
+
+from admmbda.arrays import Floats, Table
+from admmbda.losses import Structure
+from admmbda.lower.block import Block
+from admmbda.lower.direct.outcome import WORK_PER_CALL, Outcome
+from admmbda.lower.gram import submatrix
+from admmbda.lower.pivots.quadratic import SMALLEST_PIVOT, pivot_quadratic
+from admmbda.lower.pivots.sweeps import sweep_coordinates, sweep_groups
+from admmbda.lower.saddle import cholesky
+from admmbda.penalties import Terms
+
+_MANY = 100
+"""From so many coordinates on, sweeps and LAPACK's factor beat pivots that add one at a time."""
+_SWEEPS, _GROUP_SWEEPS = 40, 300
+"""Sweeps that have not settled by then are crawling, and a Newton step does better."""
+_SWEEP_DENSITY = 0.7
+"""With more non-zeros than this for each row, the support is too ill-conditioned for sweeps."""
+_SLOPE_TOL = 0.1
+"""The last sweep understates the distance that is left, so it must be well within `tol`."""
+_SPARE_ROOM = 100
+"""With so many more moving coordinates than rows, a Newton step in the rows' space is cheaper."""
+_FIRST_PIVOTS, _PIVOTS_PER_COLUMN = 200, 30
+
+
+def accepts(block: Block) -> bool:
+    return block.fit.structure == Structure.QUADRATIC and has_gram_and_terms(block)
+
+
+def has_gram_and_terms(block: Block) -> bool:
+    return block.terms is not None and block.affords_gram
+
+
+def first_budget(block: Block) -> int:
+    """About what setting up ADMM's x-step would cost."""
+    return _FIRST_PIVOTS + _PIVOTS_PER_COLUMN * block.k
+
+
+def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
+    steps, solved, _ = least_squares(block, 1.0, x, None, tol, budget)
+    return Outcome(x, block.predict(x) - block.fit.target, steps, solved)
+
+
+def least_squares(
+    block: Block, factor: float, x: Floats, residual: Floats | None, tol: float, budget: int
+) -> tuple[int, bool, float]:
+    """`minimise` for ½‖Bᵀx − target‖² + factor·R(x). Centring settles the intercept.
+
+    Given the residual at x, it keeps the digits of a nearly exact fit.
+    """
+    terms = block.terms
+    assert terms is not None
+    terms = terms.without_last() if block.has_intercept else terms
+    terms = terms if factor == 1 else terms.times(factor)
+    (G, c), origin = block.gram, np.zeros(block.k)
+    if residual is not None:
+        c, origin = -block.correlate(residual)[: block.k], x[: block.k].copy()
+    found = minimise(block, G, c, origin, terms, x[: block.k], tol, budget)
+    block.at_level(x, 0.0)
+    return found
+
+
+def minimise(
+    block: Block,
+    G: Table,
+    c: Floats,
+    origin: Floats,
+    terms: Terms,
+    x: Floats,
+    tol: float,
+    budget: int,
+) -> tuple[int, bool, float]:
+    """Minimise ½dᵀGd − cᵀd + terms(x), with d = x − origin, in place.
+
+    Pivots are exact; with groups, `tol` applies.
+    Returns the steps, whether it got there, and the rate at which the quadratic grows with the
+    penalty's scale, or zero where that is not known.
+    """
+    most = max(int(WORK_PER_CALL / (len(x) ** 2 + 1)), 1)
+    if terms.member is not None:
+        return _descend_groups(
+            G, _from_zero(G, c, origin), terms, x, tol, min(most, budget, _GROUP_SWEEPS)
+        )
+    steps, room = 0, max(min(len(x), block.training.design.m + _SPARE_ROOM), 1)
+    if (
+        len(x) > _MANY
+        and budget > _SWEEPS
+        and np.count_nonzero(x) < _SWEEP_DENSITY * block.training.design.m
+    ):
+        trial = x.copy()
+        steps = sweep_coordinates(
+            G, _from_zero(G, c, origin), *terms[:4], trial, min(most, _SWEEPS)
+        )
+        # Short of convergence on collinear columns, sweeps leave far too many of them in.
+        if np.count_nonzero(trial) < block.training.design.m:
+            x[:] = trial
+    while True:
+        allowed = min(max(most, _MANY), budget - steps)
+        factor = _factor(G, terms, x, room)
+        pivots, solved, rate = pivot_quadratic(
+            G, c, origin, block.fit.length, *terms[:4], x, *factor, allowed
+        )
+        steps += pivots
+        if solved or pivots < allowed or steps >= budget:
+            return steps, solved, rate
+
+
+def _from_zero(G: Table, c: Floats, origin: Floats) -> Floats:
+    return c + G @ origin if origin.any() else c
+
+
+def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.ndarray, int]:
+    """Room for the pivots' factor, which holds the moving coordinates' already if they are many."""
+    R, moving = np.empty((room, room)), np.empty(room, np.intp)
+    if not _MANY / 2 < np.count_nonzero(x) <= room:
+        return R, moving, 0
+    inside = np.flatnonzero((x != 0) & (x > terms.low) & (x < terms.high))
+    part, size = submatrix(G, inside), len(inside)
+    part.reshape(-1)[:: size + 1] += terms.ridge[inside]
+    factor = cholesky(part)
+    if factor is None or (factor.diagonal() ** 2 < SMALLEST_PIVOT * part.diagonal()).any():
+        return R, moving, 0
+    R[:size, :size], moving[:size] = factor, inside
+    return R, moving, size
+
+
+def _descend_groups(
+    G: Table, c: Floats, terms: Terms, x: Floats, tol: float, most: int
+) -> tuple[int, bool, float]:
+    assert terms.member is not None
+    order = np.argsort(terms.member, kind="stable")
+    member = terms.member[order]
+    # Coordinates outside every group are unpenalised; each is then a group of weight zero.
+    starts = np.flatnonzero((np.diff(member, prepend=-2) != 0) | (member < 0))
+    weights = np.where(member[starts] < 0, 0.0, terms.group_weights[member[starts]])
+    starts = np.append(starts, len(x))
+    return *sweep_groups(G, c, terms.w, order, starts, weights, x, _SLOPE_TOL * tol, most), 0.0

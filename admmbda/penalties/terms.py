@@ -1,0 +1,38 @@
+"""The one form in which the direct solvers take a penalty."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from admmbda.arrays import Floats, Indices
+
+
+class Terms(NamedTuple):
+    """Σ_j (w_j|x_j| + ½ ridge_j x_j²) + Σ_g group_weights[g]·‖x_g‖₂, on low ≤ x ≤ high.
+
+    `member` is each coordinate's group, or −1. A penalty with groups has no bounds and no ridge.
+    """
+
+    w: Floats
+    ridge: Floats
+    low: Floats
+    high: Floats
+    member: Indices | None = None
+    group_weights: Floats = np.empty(0)
+
+    def times(self, factor: float) -> "Terms":
+        w, ridge, groups = factor * self.w, factor * self.ridge, factor * self.group_weights
+        return Terms(w, ridge, self.low, self.high, self.member, groups)
+
+    def with_free_coordinate(self) -> "Terms":
+        """With one more coordinate, which nothing holds."""
+        each = np.empty((4, len(self.w) + 1))
+        each[:, :-1], each[:, -1] = self[:4], (0.0, 0.0, -np.inf, np.inf)
+        member = None if self.member is None else np.append(self.member, -1)
+        return Terms(each[0], each[1], each[2], each[3], member, self.group_weights)
+
+    def without_last(self) -> "Terms":
+        member = None if self.member is None else self.member[:-1]
+        return Terms(
+            self.w[:-1], self.ridge[:-1], self.low[:-1], self.high[:-1], member, self.group_weights
+        )

@@ -1,0 +1,12 @@
+"""Users' own tables: one reader for every format, and a preparation learnt from training rows.
+
+Data goes one way: `source` (bytes) -> `formats` (a `Sheet` of cells) -> `reader` (a typed `Table`)
+-> `preparation` (a standardised matrix) -> `admmbda.saved_model` (a formula in the file's units).
+"""
+
+from admmbda.tables.options import ReadOptions
+from admmbda.tables.preparation import partition
+from admmbda.tables.reader import read_table
+from admmbda.tables.table import Table
+
+__all__ = ["ReadOptions", "Table", "partition", "read_table"]

@@ -1,0 +1,87 @@
+"""What every format is read into: named columns of cells, not yet typed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.tables.names import counted_off
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells that the file stores as numbers (NaN elsewhere), as text (null elsewhere), or both.
+
+    `nominal` says that the file itself declares them to be categories.
+    """
+
+    numbers: Floats | None = None
+    words: pa.Array | None = None
+    nominal: bool = False
+
+    def verbatim(self) -> list[str]:
+        """The cells as they were written."""
+        if self.numbers is None:
+            assert self.words is not None
+            return [word or "" for word in self.words.to_pylist()]
+        words = [None] * len(self.numbers) if self.words is None else self.words.to_pylist()
+        return [word or label(number) for word, number in zip(words, self.numbers, strict=True)]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`columns`, or for sparse formats one CSR `matrix`. `rows` are numbered as the user sees them.
+
+    `target` is the column that the format sets apart, if any. Where `open_ended`, a column that
+    the file never mentions is all zeros. `point_is_usual` says that 1.234 is not in doubt.
+    """
+
+    names: list[str]
+    rows: Indices
+    columns: list[Column] = field(default_factory=list)
+    matrix: Matrix | None = None
+    unit: str = "row"
+    target: str | None = None
+    open_ended: bool = False
+    point_is_usual: bool = True
+
+    def place(self, where: np.ndarray) -> str:
+        """Such as "lines 4, 9", for a mask or the positions of some rows."""
+        return counted_off(self.unit, self.rows[where].tolist())
+
+    def without(self, rows: Sequence[int]) -> "Sheet":
+        """The sheet less the rows with these numbers."""
+        if not rows:
+            return self
+        if absent := sorted(set(rows) - set(self.rows.tolist())):
+            raise ValueError(f"there is no data to skip on {counted_off(self.unit, absent)}")
+        kept = ~np.isin(self.rows, rows)
+        if not kept.any():
+            raise ValueError("every row is skipped")
+        columns = [
+            replace(
+                column,
+                numbers=None if column.numbers is None else column.numbers[kept],
+                words=None if column.words is None else column.words.filter(pa.array(kept)),
+            )
+            for column in self.columns
+        ]
+        matrix = None if self.matrix is None else self.matrix[kept]
+        return replace(self, rows=self.rows[kept], columns=columns, matrix=matrix)
+
+
+def label(number: float) -> str:
+    """A number as text: 3 rather than 3.0, and nothing for NaN."""
+    return "" if np.isnan(number) else repr(float(number) + 0.0).removesuffix(".0")
+
+
+def numbered(count: int, first: int = 1) -> list[str]:
+    """Names for columns that have none."""
+    return [f"x{j}" for j in range(first, first + count)]
+
+
+def counted(count: int) -> Indices:
+    """Numbers for rows that are not lines of text."""
+    return np.arange(1, count + 1)

@@ -1,0 +1,55 @@
+"""The one-standard-error rule: the sparsest model that validates about as well as the best."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from admmbda.arrays import Floats
+from admmbda.problem import Problem
+from admmbda.selection import Step
+from admmbda.upper.evaluation import Evaluation
+
+_STEP, _BISECTIONS = 0.4, 3
+"""In log λ. Together they match the spacing of glmnet's default path."""
+_GIVE_UP = 3
+"""φ has bumps, so the way up ends only so many standard errors above the best."""
+_FEWEST_FOLDS = 3
+
+
+def within_one_se(
+    problem: Problem,
+    history: Sequence[Step],
+    best: Evaluation,
+    evaluate: Callable[[Floats], Evaluation],
+) -> Evaluation:
+    """From the sparsest model seen within the limit, raise the norms' λ as far as it allows."""
+    space, error = problem.space, standard_error(problem, best)
+    limit, top = best.error + error, space.spread(space.high)
+    up = space.sparsifying[space.ties].astype(float)
+    good = (step for step in history if step.val_error <= limit)
+    chosen = evaluate(np.log(min(good, key=lambda s: (len(s.support), s.val_error)).lam))
+    chosen = here = chosen if chosen.converged and chosen.error <= limit else best
+    while here.size and here.error <= best.error + _GIVE_UP * error:
+        theta = np.minimum(here.theta + _STEP * up, np.maximum(top, here.theta))
+        if (theta == here.theta).all():
+            break
+        here = evaluate(theta)
+        if here.converged and here.error <= limit:
+            chosen = here
+    for halvings in range(1, _BISECTIONS + 1 if chosen.size else 0):
+        here = evaluate(
+            np.minimum(chosen.theta + _STEP / 2**halvings * up, np.maximum(top, chosen.theta))
+        )
+        if here.converged and here.error <= limit:
+            chosen = here
+    return chosen
+
+
+def standard_error(problem: Problem, found: Evaluation) -> float:
+    """Of the mean over the folds, as in glmnet; with too few of them, over the rows."""
+    if len(problem.folds) < _FEWEST_FOLDS:
+        return problem.evidence.standard_error(found.predicted)
+    shares = problem.by_fold(problem.judge.reducible_shares(found.predicted))
+    errors = [fold.judge.weights @ each for fold, each in zip(problem.folds, shares, strict=True)]
+    return float(np.std(errors, ddof=1)) / math.sqrt(len(errors))

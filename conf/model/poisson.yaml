@@ -1,0 +1,2 @@
+# Counts. Errors are half the mean deviance.
+loss: poisson
