@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import expit, kl_div
 
 from admmbda.arrays import Floats
 
@@ -142,7 +141,7 @@ class LogLoss(Criterion):
 
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
         sign = 1 - 2 * y
-        return sign * expit(sign * predicted)
+        return sign * sigmoid(sign * predicted)
 
 
 class PoissonDeviance(Criterion):
@@ -152,11 +151,21 @@ class PoissonDeviance(Criterion):
     differentiable = takes_linear_predictor = True
 
     def errors(self, y: Floats, predicted: Floats) -> Floats:
-        capped = np.clip(predicted, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        return kl_div(y, np.exp(capped)) + y * np.abs(predicted - capped)
+        capped = np.minimum(predicted, _LARGEST_EXPONENT)
+        return np.maximum(np.exp(capped) - y + y * (log_or_zero(y) - capped), 0.0)
 
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
         return capped_exp(predicted) - y
+
+
+def sigmoid(eta: Floats) -> Floats:
+    """As SciPy's expit; NumPy's vector instructions make this and the two below far quicker."""
+    return 1.0 / (1.0 + capped_exp(-eta))
+
+
+def log_or_zero(x: Floats) -> Floats:
+    """log x, but zero at zero, where it is about to be multiplied by x."""
+    return np.log(x + (x == 0))
 
 
 def capped_exp(eta: Floats) -> Floats:

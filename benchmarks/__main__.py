@@ -5,7 +5,17 @@ import os
 import warnings
 from importlib import import_module
 
-SECTIONS = ("selection", "baselines", "single", "scale", "accuracy", "sources", "survey", "startup")
+SECTIONS = (
+    "everyday",
+    "selection",
+    "baselines",
+    "single",
+    "scale",
+    "accuracy",
+    "sources",
+    "survey",
+    "startup",
+)
 
 
 def main() -> None:

@@ -4,10 +4,10 @@ import math
 from abc import abstractmethod
 
 import numpy as np
-from scipy.special import expit, kl_div, wrightomega, xlog1py, xlogy
+from scipy.special import wrightomega
 
 from admmbda.arrays import Floats
-from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp
+from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp, log_or_zero, sigmoid
 from admmbda.losses.family import DataFit, Family, Structure
 from admmbda.prox import ProxJacobian
 
@@ -75,7 +75,8 @@ class LikelihoodFit(DataFit):
         return ProxJacobian(1.0 / (1.0 + step * self.curvature(self.prox(v, step))))
 
     def conjugate(self, z: Floats) -> float:
-        each = self.loss.conjugates(self.y, z / self.ones)
+        with np.errstate(invalid="ignore"):
+            each = self.loss.conjugates(self.y, z / self.ones)
         return float(self.w @ each - self.offset * (self.ones @ z))
 
     def dual_norm(self, z: Floats) -> float:
@@ -107,7 +108,7 @@ class Logistic(Likelihood):
             )
 
     def response(self, linear: Floats) -> Floats:
-        return expit(linear)
+        return sigmoid(linear)
 
     def link(self, mean: float) -> float:
         if not 0 < mean < 1:
@@ -115,12 +116,12 @@ class Logistic(Likelihood):
         return math.log(mean / (1 - mean))
 
     def curvatures(self, eta: Floats) -> Floats:
-        smaller = expit(-np.abs(eta))
+        smaller = sigmoid(-np.abs(eta))
         return smaller * (1 - smaller)
 
     def conjugates(self, y: Floats, slopes: Floats) -> Floats:
         wrong = slopes * (1 - 2 * y)  # the probability of the other class
-        return xlogy(wrong, wrong) + xlog1py(1 - wrong, -wrong)
+        return wrong * log_or_zero(wrong) + (1 - wrong) * np.log1p(-wrong * (wrong != 1))
 
     def variances(self, y: Floats, slopes: Floats) -> Floats:
         return np.maximum(np.abs(slopes) * (1 - np.abs(slopes)), 0.0)
@@ -129,7 +130,7 @@ class Logistic(Likelihood):
         """Newton's steps from the inflection point at zero cannot overshoot."""
         sign, margin = 1 - 2 * y, np.zeros(len(v))
         for _ in range(100):
-            wrong = expit(margin)
+            wrong = sigmoid(margin)
             move = (margin + step * wrong - sign * v) / (1 + step * wrong * (1 - wrong))
             margin -= move
             if np.abs(move).max() <= math.sqrt(_EPSILON):  # the next would be its square
@@ -163,10 +164,10 @@ class Poisson(Likelihood):
         return capped_exp(eta)
 
     def conjugates(self, y: Floats, slopes: Floats) -> Floats:
-        mean, positive = y + slopes, np.where(y > 0, y, 1.0)
+        mean = y + slopes
         # A mean far below its count is lost when the two are subtracted.
         mean[(mean < 0) & (mean >= -4 * _EPSILON * y)] = 0.0
-        return kl_div(mean, positive) + slopes * np.log(positive) - (y == 0)
+        return mean * log_or_zero(mean / (y + (y == 0))) + slopes * (log_or_zero(y) - 1)
 
     def variances(self, y: Floats, slopes: Floats) -> Floats:
         return np.maximum(y + slopes, 0.0)

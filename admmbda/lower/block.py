@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
-from admmbda.losses import Structure
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.design import SparseDesign
+from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
 from admmbda.lower.training import Training
 from admmbda.penalties import Terms
 from admmbda.prox import ProxJacobian
 
-_DENSE_ENTRIES, _DENSE_ENTRIES_FOR_SIMPLEX = 2**18, 2**23
-"""A block of sparse columns is made dense up to this size. The simplex method takes no other."""
+_DENSE_ENTRIES = 2**18
+"""A block of sparse columns is made dense up to this size."""
 _SPARSE = 4
 """A block with fewer entries than this for each non-zero is better off dense at any size."""
 _GRAM_ENTRIES = 2**22
@@ -46,10 +46,8 @@ class Block:
         self.unit = training.typical_norm / math.sqrt(self.fit.total)
         """The intercept that its coordinate stands for, so that its column is of typical length."""
         self.very_wide = k > _WIDTH * design.m + _SPARE_WIDTH
-        simplex = self.fit.structure == Structure.PIECEWISE_LINEAR and not self.very_wide
-        room = _DENSE_ENTRIES_FOR_SIMPLEX if simplex else _DENSE_ENTRIES
         self.dense = True
-        if isinstance(design, SparseDesign) and k * design.m > room:
+        if isinstance(design, SparseDesign) and k * design.m > _DENSE_ENTRIES:
             entries = np.diff(design.columns.indptr)[columns].sum()
             self.dense = bool(k * design.columns.shape[1] <= _SPARSE * entries)
         centred = self.dense and self.fit.structure in LEAST_SQUARES
@@ -111,9 +109,35 @@ class Block:
 
     def correlate(self, z: Floats) -> Floats:
         """Bz."""
-        if "B" in self.__dict__ or self.has_intercept:
+        if "B" in self.__dict__:
             return self.B @ z
-        return self.training.design.correlate(z, self.columns) - self.means * (self.fit.ones @ z)
+        products, total = self.training.design.correlate(z, self.columns), self.fit.ones @ z
+        if self.dense:
+            products -= self.means * total
+        return np.append(products, self.unit * total) if self.has_intercept else products
+
+    def rows(self, rows: Indices) -> Matrix:
+        """B[:, rows], without building the rest of a dense B."""
+        if "B" in self.__dict__ or not self.dense:
+            return self.B[:, rows]
+        whole = self.training.design
+        design = whole.subset(rows).scaled(
+            None if whole.root is None else whole.root[rows], whole.scale
+        )
+        part = design.dense(self.columns, self.means, int(self.has_intercept))
+        part[self.k :] = self.unit * self.fit.ones[rows]
+        return part
+
+    def hessian(self, positions: Indices, curvature: Floats, drift: float = 0.0) -> Table:
+        """B·diag(curvature)·Bᵀ on these of the k columns and the intercept.
+
+        An earlier one serves if its curvatures have drifted less than that.
+        """
+        training = self.training
+        if training.hessian is None or not training.hessian.drift(curvature) < drift:
+            training.hessian = Hessian(training.design, training.means, self.fit.ones, curvature)
+        unit = self.unit if self.has_intercept else None
+        return training.hessian.take(self.columns[positions], unit, self.dense)
 
     def objective(self, x: Floats) -> float:
         return self.fit.value(self.predict(x)) + self.penalty.value(x[: self.k], self.lam)

@@ -139,8 +139,10 @@ class SparseDesign(Design):
         return block
 
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
-        block, total = self.sparse(columns), self.m if self.root is None else self.root @ self.root
-        return (block[known:] @ block.T).toarray() - total * np.outer(means[known:], means)
+        block, root = self.sparse(columns), np.ones(self.m) if self.root is None else self.root
+        sums, product = block @ root, (block[known:] @ block.T).toarray()
+        product -= np.outer(sums[known:] - root @ root * means[known:], means)
+        return product - np.outer(means[known:], sums)
 
     def _dots(self, columns: Indices, z: Floats) -> Floats:
         return self.columns[columns] @ z
@@ -215,22 +217,28 @@ def _gather(
 
 @kernel
 def _dots(source: Table, columns: Indices, z: Floats) -> Floats:
-    products = np.empty(len(columns))
-    for k in range(len(columns)):
-        column, total = source[columns[k]], 0.0
+    """Four columns at a time keep more of the memory's channels busy; the last may repeat."""
+    products, last = np.empty(len(columns) + 3), len(columns) - 1
+    for k in range(0, len(columns), 4):
+        a, b = source[columns[k]], source[columns[min(k + 1, last)]]
+        c, d = source[columns[min(k + 2, last)]], source[columns[min(k + 3, last)]]
+        p = q = r = s = 0.0
         for i in range(len(z)):
-            total += column[i] * z[i]
-        products[k] = total
-    return products
+            p, q, r, s = p + a[i] * z[i], q + b[i] * z[i], r + c[i] * z[i], s + d[i] * z[i]
+        products[k], products[k + 1], products[k + 2], products[k + 3] = p, q, r, s
+    return products[: len(columns)]
 
 
 @kernel
 def _combine(source: Table, columns: Indices, values: Floats) -> Floats:
-    total = np.zeros(source.shape[1])
-    for k in range(len(columns)):
-        column, value = source[columns[k]], values[k]
-        for i in range(len(total) if value != 0 else 0):
-            total[i] += value * column[i]
+    total, last = np.zeros(source.shape[1]), len(columns) - 1
+    for k in range(0, len(columns), 4):
+        a, b = source[columns[k]], source[columns[min(k + 1, last)]]
+        c, d = source[columns[min(k + 2, last)]], source[columns[min(k + 3, last)]]
+        p, q = values[k], values[k + 1] if k + 1 <= last else 0.0
+        r, s = values[k + 2] if k + 2 <= last else 0.0, values[k + 3] if k + 3 <= last else 0.0
+        for i in range(len(total)):
+            total[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
     return total
 
 

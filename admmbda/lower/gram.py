@@ -8,16 +8,25 @@ from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import kernel
 from admmbda.lower.design import Design
 
-_ALL_AT_ONCE = 64
-"""With no more columns than this, or than twice those asked for, one product gives them all."""
+_ALL_AT_ONCE = 128
+"""With no more columns than this, one product gives them all."""
+_ROOM = 1.25
+"""The matrix grows by this factor, so that a few more columns need no copy."""
 _STALE = 3
 """Columns that left the working set are dropped when they outnumber its largest size so much."""
 
 
 class GramCache:
-    """Only the products of columns that have not met before are computed."""
+    """Only the products of columns that have not met before are computed.
 
-    def __init__(self, design: Design, means: Floats, target: Floats) -> None:
+    An `eager` one will be used for long, so of a narrow matrix it takes every column.
+    """
+
+    def __init__(self, design: Design, means: Floats, target: Floats, eager: bool = True) -> None:
+        self.eager, self.sum = (
+            eager,
+            float(target.sum() if design.root is None else design.root @ target),
+        )
         self.design, self.means, self.target, self.largest = design, means, target, 0
         self._forget()
 
@@ -37,28 +46,41 @@ class GramCache:
     def _add(self, columns: Indices) -> None:
         if len(self.columns) > _STALE * self.largest:
             self._forget()
-        if self.design.n <= max(_ALL_AT_ONCE, 2 * len(columns)):
+        if self.eager and self.design.n <= _ALL_AT_ONCE:
             columns = np.arange(self.design.n)
         new, known = columns[self.slots[columns] < 0], len(self.columns)
         self.columns = np.concatenate([self.columns, new])
         self.slots[new] = known + np.arange(len(new))
         rows = self.design.gram(self.columns, self.means[self.columns], known)
-        if known:
-            old, self.matrix = self.matrix, np.empty((len(self.columns),) * 2)
-            self.matrix[:known, :known], self.matrix[known:] = old, rows
-            self.matrix[:known, known:] = rows[:, :known].T
-        else:
+        size = len(self.columns)
+        if not known:
             self.matrix = np.ascontiguousarray(rows)
-        # With an intercept the target is centred, so the columns need not be.
-        self.products = np.concatenate([self.products, self.design.correlate(self.target, new)])
+        else:
+            if size > len(self.matrix):
+                old, self.matrix = (
+                    self.matrix,
+                    np.empty((min(int(_ROOM * size), self.design.n),) * 2),
+                )
+                self.matrix[:known, :known] = old[:known, :known]
+            self.matrix[known:size, :size], self.matrix[:known, known:size] = (
+                rows,
+                rows[:, :known].T,
+            )
+        products = self.design.correlate(self.target, new) - self.means[new] * self.sum
+        self.products = np.concatenate([self.products, products])
 
 
-@kernel
 def submatrix(matrix: Table, places: Indices) -> Table:
     """matrix[places][:, places]."""
     part = np.empty((len(places), len(places)))
-    for i in range(len(places)):
-        row, out = matrix[places[i]], part[i]
-        for j in range(len(places)):
-            out[j] = row[np.uintp(places[j])]
+    copy_submatrix(matrix, places, part)
     return part
+
+
+@kernel
+def copy_submatrix(matrix: Table, places: Indices, out: Table) -> None:
+    """Put it in the leading part of `out`."""
+    for i in range(len(places)):
+        row, into = matrix[places[i]], out[i]
+        for j in range(len(places)):
+            into[j] = row[np.uintp(places[j])]

@@ -8,7 +8,7 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
-from admmbda.lower.direct import direct_solver
+from admmbda.lower.direct import direct_solver, interior_point, simplex
 from admmbda.lower.kkt import KktSystem
 from admmbda.lower.saddle import factorisable
 
@@ -61,10 +61,21 @@ def solve_block(
             effort.pivots += spent
             if solved and trust_direct:
                 return x, z, True
-        found = _newton(block, x, z, tol, effort) if spent < budget else (block.gap(x, z), x, z)
+        # Where pivots have failed, Newton's steps will too: they need the right active set.
+        hopeful = admm or not simplex.accepts(block) or not trust_direct
+        found = (
+            _newton(block, x, z, tol, effort)
+            if hopeful and spent < budget
+            else (block.gap(x, z), x, z)
+        )
         best = min(best, found, key=lambda candidate: candidate[0])
         if best[0] <= tol or effort.left <= 0:
             return best[1], best[2], False
+        if admm is None and effort.direct and interior_point.accepts(block):
+            gap, x, z, solved = _from_interior(block, *best[1:], exact_tol, effort)
+            if (solved and trust_direct) or gap <= tol or (effort.left <= 0 and gap < best[0]):
+                return x, z, solved
+            best = min(best, (gap, x, z), key=lambda candidate: candidate[0])
         admm = admm or start_admm(block, *best[1:])
         steps = min(burst, effort.left)
         x, z = admm.run(steps)
@@ -73,6 +84,20 @@ def solve_block(
             return x, z, False
         if solver or _newton_pays(block, x, effort):
             budget, burst = 2 * budget, min(2 * burst, _LONGEST_BURST)
+
+
+def _from_interior(
+    block: Block, x: Floats, z: Floats, tol: float, effort: Effort
+) -> tuple[float, Floats, Floats, bool]:
+    """The interior-point method's gap, x and z, and whether pivots then reached a vertex."""
+    x, z, steps, _ = interior_point.solve(block, x, z, tol, effort.left)
+    effort.pivots += steps
+    if simplex.accepts(block):
+        vertex = simplex.cross_over(block, x.copy(), z, effort.left)
+        effort.pivots += vertex.steps
+        if vertex.solved:
+            return block.gap(vertex.x, vertex.z), vertex.x, vertex.z, True
+    return *_newton(block, x, z, tol, effort), False
 
 
 def _newton_pays(block: Block, x: Floats, effort: Effort) -> bool:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from admmbda.arrays import Floats, Matrix
+from admmbda.arrays import Floats, Matrix, Table
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.gram import submatrix
@@ -31,7 +31,7 @@ class KktSystem:
 
     def __init__(self, block: Block, x: Floats, z: Floats, smooth: bool = False) -> None:
         self.block, self.smooth = block, smooth
-        u = block.predict(x)
+        self.u = u = block.predict(x)
         self.t = block.fit.natural_step(u, block.fit.null_z if smooth else z)
         self.steps = self.t / block.scales**2
         self.p, self.v = x - self.steps * block.correlate(z), u if smooth else u + self.t * z
@@ -63,24 +63,28 @@ class KktSystem:
         if primal.vectors is not None:
             vectors = primal.vectors[:, columns]
             bends = vectors / kept / np.sqrt(1.0 + vectors**2 @ (1 / kept))[:, None]
-        quadratic = block.fit.structure == Structure.QUADRATIC and not block.has_intercept
-        if quadratic and block.affords_gram and len(columns) <= 2 * len(self.v):
-            return self._by_gram(columns, h, bends, f, g)
+        if block.affords_gram and len(columns) <= 2 * len(self.v):
+            if block.fit.structure == Structure.QUADRATIC and not block.has_intercept:
+                right = f if g is None else f + block.correlate(g)
+                dx = self._by_columns(submatrix(block.gram[0], columns), columns, h, bends, right)
+                return dx, np.empty(0) if g is None else block.predict(dx) - g
+            if block.fit.structure in (Structure.QUADRATIC, Structure.SMOOTH) and g is None:
+                hessian = block.hessian(columns[columns < block.k], block.fit.curvature(self.u))
+                return self._by_columns(hessian, columns, h, bends, f), np.empty(0)
         return self._by_rows(columns, h, bends, f, np.zeros(len(self.v)) if g is None else g)
 
-    def _by_gram(
-        self, columns: np.ndarray, h: Floats, bends: Floats, f: Floats, g: Floats | None
-    ) -> tuple[Floats, Floats]:
-        """K is the identity, so (BBᵀ + H) dx = f + Bg, and the Gram matrix is at hand."""
-        block, scales = self.block, self.block.scales[columns]
-        system = submatrix(block.gram[0], columns)
-        system /= scales
-        system /= scales[:, None]
+    def _by_columns(
+        self, system: Table, columns: np.ndarray, h: Floats, bends: Floats, right: Floats
+    ) -> Floats:
+        """dx, given the loss's Hessian B·K⁻¹·Bᵀ on these columns, which it overwrites."""
+        scales, dx = self.block.scales[columns], np.zeros(len(right))
         if len(bends):
+            bends = bends * scales
             system -= bends.T @ (bends / self.t)
-        right, dx = f if g is None else f + block.correlate(g), np.zeros(len(f))
-        dx[columns] = solve_definite(system, h / self.t, right[columns] / scales) / scales
-        return dx, np.empty(0) if g is None else block.predict(dx) - g
+        dx[columns] = solve_definite(
+            system, h * scales**2 / self.t, right[columns], scales**2 / self.t
+        )
+        return dx
 
     def _by_rows(
         self, columns: np.ndarray, h: Floats, bends: Floats, f: Floats, g: Floats
@@ -89,7 +93,7 @@ class KktSystem:
         loss, scales = block.fit.prox_derivative(self.v, self.t), block.scales[columns]
         (rows,) = (loss.diagonal < 1 - _SMALLEST_CURVATURE).nonzero()
         rest = 1.0 - loss.diagonal[rows]
-        Mt = block.B[columns] if len(rows) == len(g) else block.B[columns][:, rows]
+        Mt = (block.B if len(rows) == len(g) else block.rows(rows))[columns]
         Mt = Mt / scales[:, None] if block.dense else sparse.diags_array(1 / scales) @ Mt
         kappa = 1.0 / rest - (not self.smooth)
         f_part, g_part = f[columns] * root / scales, g[rows] / root

@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgesv, dpotrs
+from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import LinearOperator, minres
 
 from admmbda.arrays import Floats, Matrix, Table
+from admmbda.lower.cholesky import back_solve, factorise
 
 _FLOOR = 1e-14
 """Added to the diagonal, so that dependent columns or rows leave the system solvable."""
@@ -22,24 +23,27 @@ def factorisable(k: int, m: int, dense: bool) -> bool:
     return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= _LARGEST_SPARSE
 
 
-def cholesky(matrix: Table) -> Table | None:
-    """The upper triangular R with RᵀR = matrix, or None if rounding leaves it indefinite."""
-    try:
-        return np.asarray(np.linalg.cholesky(matrix, upper=True))
-    except np.linalg.LinAlgError:
-        return None
+def weighted_gram(B: Matrix, weights: Floats) -> Table:
+    """B·diag(weights)·Bᵀ."""
+    if sparse.issparse(B):
+        return np.ascontiguousarray((B.multiply(weights) @ B.T).toarray())
+    scaled = B * np.sqrt(weights)
+    return scaled @ scaled.T
 
 
-def solve_definite(system: Table, diagonal: Floats, right: Floats) -> Floats:
+def solve_definite(
+    system: Table, diagonal: Floats, right: Floats, unit: Floats | float = 1.0
+) -> Floats:
     """Solve (system + diag(diagonal)) u = right for a positive semidefinite sum, overwriting it."""
     if not len(right):
         return right
     entries = system.reshape(-1)[:: len(right) + 1]
-    entries += diagonal + _FLOOR * (1.0 + np.abs(entries))
-    factor = cholesky(system)
-    if factor is None:
-        return dgesv(system.T, right, overwrite_a=True)[2]
-    return dpotrs(factor.T, right, lower=True)[0]
+    entries += diagonal + _FLOOR * (unit + np.abs(entries))
+    kept = entries.copy()
+    if factorise(system):
+        return back_solve(system, right)
+    system = np.tril(system, -1)
+    return dgesv(system + system.T + np.diag(kept), right, overwrite_a=True)[2]
 
 
 def solve_saddle(
@@ -71,8 +75,7 @@ def _eliminate(
     k, extra = len(h), np.count_nonzero(kept)
     weights = np.divide(1.0, kappa, out=np.zeros(len(kappa)), where=~kept)
     if not extra and weights.min() > 0 and h.min() >= 0:
-        scaled = Mt * np.sqrt(weights)
-        u = solve_definite(scaled @ scaled.T, h, f + Mt @ (weights * g))
+        u = solve_definite(weighted_gram(Mt, weights), h, f + Mt @ (weights * g))
         return u, weights * (u @ Mt - g)
     system = np.zeros((k + extra, k + extra))
     if extra < len(kappa):

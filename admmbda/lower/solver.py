@@ -9,6 +9,7 @@ import numpy as np
 
 from admmbda.arrays import Floats, Indices
 from admmbda.compiled import ZERO, kernel
+from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.heap import heapify, sift
@@ -18,7 +19,9 @@ from admmbda.lower.training import Training
 
 MAX_ITER = 100_000
 _SPARE = 24
-"""A working set holds twice the support and so many more columns."""
+"""A working set holds about twice the support and so many more columns."""
+_SMALL, _RIVALS, _SUPPORT_SHARE = 100, 1.5, 0.1
+"""Past a small size it is cut to the support, its violators and those most likely to follow."""
 _FIRST_TOL, _TOL_SHARE, _TIGHTEN = 1e-2, 0.3, 0.1
 """A working set that may yet change is solved loosely, to a tenth of the last whole gap. The last
 is solved to a share of `tol`, which leaves room for the other columns."""
@@ -40,7 +43,7 @@ def solve_lower(
     effort, point = Effort(max_iter, direct), start or _cold_start(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
-    columns, loose, trust_direct = point.near, _FIRST_TOL, True
+    columns, loose, trust_direct = _working_set(training, lam, point), _FIRST_TOL, True
     for round_ in range(_MOST_ROUNDS):
         block = Block(training, columns, lam)
         loose = loose if len(columns) < training.design.n else 0.0
@@ -57,7 +60,7 @@ def solve_lower(
         if violations:
             loose = min(loose, _TIGHTEN * point.gap)
             if round_ < _FREE_ROUNDS:
-                columns = point.near
+                columns = _working_set(training, lam, point)
             else:
                 size = max(len(point.near) - len(columns), _SPARE, len(columns) // 4)
                 columns = np.union1d(columns, _largest(score, min(size, 2 * violations)))
@@ -71,6 +74,25 @@ def solve_lower(
     return point
 
 
+def _working_set(training: Training, lam: Floats, point: Point) -> Indices:
+    """Of the point's support and nearest rivals, those that may matter at this λ."""
+    near = point.near
+    if len(near) <= _SMALL or len(point.correlations) != len(near) or _dear_rounds(training):
+        return near
+    x, penalty = np.zeros(len(near)), training.penalty.take(near, training.design.n)
+    x[near.searchsorted(point.support)] = point.values
+    score = penalty.priority(x, point.correlations, lam, training.norms[near])
+    kept = (x != 0) | penalty.unpenalised(len(near))
+    rivals = _RIVALS * np.count_nonzero(score[~kept] > 0) + _SUPPORT_SHARE * len(point.support)
+    score[kept] = np.inf
+    return near[_largest(score, int(np.count_nonzero(kept) + rivals) + _SPARE)]
+
+
+def _dear_rounds(training: Training) -> bool:
+    """With a piecewise linear loss another round costs far more than spare columns do."""
+    return training.fit.structure == Structure.PIECEWISE_LINEAR
+
+
 def certify(training: Training, lam: Floats, tol: float, point: Point, objective: float) -> Floats:
     """Give `point` its gap and its next working set. Returns every column's priority."""
     point.z = dual_feasible(training, point.z)
@@ -82,7 +104,9 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
         point.gap = min(point.gap, gap_within_rounding(*facts, training.norms, reach))
     score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
     score[point.support] = score[training.unpenalised] = np.inf
-    point.near = _largest(score, 2 * len(point.support) + len(training.unpenalised) + _SPARE)
+    size = len(point.support)
+    rivals = size + max(size - _SMALL // 2, 0) * _dear_rounds(training) + _SPARE
+    point.near = _largest(score, size + rivals + len(training.unpenalised))
     point.correlations = g[point.near]
     return score
 

@@ -13,6 +13,7 @@ from admmbda.losses import DataFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design
 from admmbda.lower.gram import GramCache
+from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
 from admmbda.penalties import Penalty
 
@@ -67,6 +68,8 @@ class Training:
         self.unpenalised = np.flatnonzero(self.penalty.unpenalised(design.n) & (self.norms > 0))
         self.free = self.unpenalised[~self.penalty.has_bounds(self.unpenalised)]
         """The columns that neither a penalty nor a bound holds."""
+        self.hessian: Hessian | None = None
+        """The last one that a smooth loss needed."""
         self.null_model: Point | None = None
         """The fit of the intercept and the unpenalised columns alone, once the solver has it."""
 

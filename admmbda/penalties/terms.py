@@ -31,8 +31,7 @@ class Terms(NamedTuple):
         member = None if self.member is None else np.append(self.member, -1)
         return Terms(each[0], each[1], each[2], each[3], member, self.group_weights)
 
-    def without_last(self) -> "Terms":
-        member = None if self.member is None else self.member[:-1]
-        return Terms(
-            self.w[:-1], self.ridge[:-1], self.low[:-1], self.high[:-1], member, self.group_weights
-        )
+    def take(self, part: np.ndarray | slice) -> "Terms":
+        w, ridge, low, high = (each[part] for each in (self.w, self.ridge, self.low, self.high))
+        member = None if self.member is None else self.member[part]
+        return Terms(w, ridge, low, high, member, self.group_weights)

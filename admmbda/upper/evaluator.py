@@ -14,12 +14,19 @@ from admmbda.selection import Selection, Step
 from admmbda.upper.diagnosis import edges, exactness
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.one_se import within_one_se
+from admmbda.upper.racing import plainly_worse
+from admmbda.upper.threads import each_fold
 
 Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 """Given one lower-level solution, returns the one that should be judged."""
 
+Solved = tuple[Point, Point, Floats]
+"""A fold's solution from the solver, the one to judge, and its predictions."""
+
 _REMEMBERED = 64
 """So many recent solutions are kept for warm starts."""
+_DEAR = 50
+"""From so many non-zeros on, a solve costs far more than asking whether it is needed."""
 _RIDGE_DISTANCE = 0.1
 """A step in a ridge's log λ changes the support far less than one in a norm's."""
 
@@ -43,7 +50,22 @@ class Evaluator:
         self._closeness = np.where(space.sparsifying, 1.0, _RIDGE_DISTANCE)[space.ties]
 
     def __call__(self, theta: Floats, **extras: float) -> Evaluation:
-        found = self.probe(theta)
+        return self._record(self.probe(theta), extras)
+
+    def explore(self, shared: Floats) -> Evaluation | None:
+        """As `shared`, but a dear evaluation is given up, as None, once some folds show it lost."""
+        theta, problem = self.problem.space.spread(shared), self.problem
+        nearest, solved = self._nearest(theta), list[Solved]()
+        if nearest is None or max(nearest.size, self.best.size) < _DEAR:
+            return self(theta)
+        for number in range(len(problem.folds)):
+            if solved and plainly_worse(problem, [each[2] for each in solved], self.best):
+                return None
+            solved.append(self._solve(theta, nearest, number))
+        return self._record(self._evaluation(theta, solved), {})
+
+    def _record(self, found: Evaluation, extras: dict[str, float]) -> Evaluation:
+        theta = found.theta
         slot = found.index % _REMEMBERED
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
@@ -128,21 +150,23 @@ class Evaluator:
 
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
-        problem, lam, nearest = self.problem, np.exp(theta), start or self._nearest(theta)
-        starts, points, predictions = [], [], []
-        size = gap = 0.0
-        for number, fold in enumerate(problem.folds):
-            warm, scaled = nearest.starts[number] if nearest else None, lam * fold.scale
-            point = solve_lower(fold.training.reduced, scaled, problem.tol, warm)
-            starts.append(point)
-            if self.chooser:
-                point = self.chooser(problem, fold, scaled, point)
-            points.append(point)
-            predictions.append(fold.predict(point))
-            size, gap = size + np.count_nonzero(self._penalised[point.support]), max(gap, point.gap)
-        predicted, size = np.concatenate(predictions), size / len(points)
-        error, reducible = problem.judge.measure(predicted)
-        converged, index = gap <= problem.tol, len(self.history)
+        solve = partial(self._solve, theta, start or self._nearest(theta))
+        return self._evaluation(theta, each_fold(self.problem, solve))
+
+    def _solve(self, theta: Floats, warm: Evaluation | None, number: int) -> Solved:
+        problem, fold = self.problem, self.problem.folds[number]
+        lam, start = np.exp(theta) * fold.scale, warm.starts[number] if warm else None
+        own = solve_lower(fold.training.reduced, lam, problem.tol, start)
+        point = self.chooser(problem, fold, lam, own) if self.chooser else own
+        return own, point, fold.predict(point)
+
+    def _evaluation(self, theta: Floats, solved: Sequence[Solved]) -> Evaluation:
+        starts, points, predictions = zip(*solved, strict=True)
+        predicted = np.concatenate(predictions)
+        error, reducible = self.problem.judge.measure(predicted)
+        size = sum(np.count_nonzero(self._penalised[p.support]) for p in points) / len(points)
+        converged = all(point.gap <= self.problem.tol for point in points)
+        index = len(self.history)
         return Evaluation(
             theta, starts, points, predicted, error, reducible, converged, index, size
         )

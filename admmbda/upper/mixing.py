@@ -34,9 +34,10 @@ def trade_terms(evaluate: Evaluator, here: Evaluation) -> None:
         lam, kept = np.exp(space.gather(here.theta)), math.exp(-cut * step)
         others = lam + (1 - kept) * evaluate.equivalents(here)
         before = evaluate.best
-        here = evaluate.shared(space.clip(np.log(np.where(space.leading, kept * lam, others))))
-        if not _gains(here, before):
+        found = evaluate.explore(space.clip(np.log(np.where(space.leading, kept * lam, others))))
+        if found is None or not _gains(found, before):
             return
+        here = found
 
 
 def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) -> None:
@@ -66,7 +67,9 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
         return
     before = None
     for cut in _DENSE_CUTS:
-        found = evaluate.shared(space.clip(shared + math.log(cut) * space.sparsifying))
+        found = evaluate.explore(space.clip(shared + math.log(cut) * space.sparsifying))
+        if found is None:
+            return
         hopeless = found.error - best.error > _HOPELESS * best.reducible
         if hopeless or (before and not _gains(found, before)):
             return

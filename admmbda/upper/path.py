@@ -35,7 +35,9 @@ def follow_path(evaluate: Evaluator) -> list[Evaluation]:
     last_gain, step = path[0], long_step
     while (shared > space.low).any():
         shared = space.clip(shared - step * space.leading)
-        before, found = path[-1], evaluate.shared(shared)
+        before, found = path[-1], evaluate.explore(shared)
+        if found is None:
+            break
         path.append(found)
         if last_gain.error - found.error > _NOTABLE_GAIN * last_gain.reducible:
             last_gain = found
@@ -62,4 +64,9 @@ def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
         i = int(np.argmax(lowest <= lowest.min() + _FLAT))  # rounding error must not break a tie
         if lowest[i] >= 0:
             return
-        path.insert(i + 1, evaluate((path[i].theta + path[i + 1].theta) / 2))
+        found = evaluate.explore(
+            evaluate.problem.space.gather((path[i].theta + path[i + 1].theta) / 2)
+        )
+        if found is None:
+            return
+        path.insert(i + 1, found)

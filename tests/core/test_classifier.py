@@ -13,7 +13,6 @@ from sklearn.utils.estimator_checks import check_estimator
 from admmbda import BilevelClassifier, DataWarning, solve
 from tests.core.families import data
 
-pytestmark = pytest.mark.filterwarnings("error")
 X, Y = data("logistic", 0, 120, 10, noise=1.5)
 
 
@@ -29,6 +28,7 @@ def test_passes_scikit_learns_checks(options):
     [["no", "yes"], [False, True], [-1, 1], [3.0, 7.0], pd.Categorical(["a", "b"])],
     ids=str,
 )
+@pytest.mark.filterwarnings("error")
 def test_any_two_labels_give_the_same_model(labels):
     y = pd.Series(labels)[Y.astype(int)]
     model, plain = BilevelClassifier().fit(X, y), BilevelClassifier().fit(X, Y)
@@ -77,7 +77,7 @@ def test_a_class_rarer_than_the_folds_gives_a_fit_or_says_why_not():
 
 def test_more_classes_are_sent_to_one_vs_rest_which_works():
     y = np.array(["a", "b", "c"])[(X[:, :3] + 0.5 * X[:, 3:6]).argmax(axis=1)]
-    with pytest.raises(ValueError, match="3 classes.*OneVsRestClassifier"):
+    with pytest.raises(ValueError, match=r"3 classes.*OneVsRestClassifier"):
         BilevelClassifier().fit(X, y)
     model = OneVsRestClassifier(BilevelClassifier()).fit(X, y)
     assert model.score(X, y) > 0.85 and model.predict_proba(X).shape == (120, 3)

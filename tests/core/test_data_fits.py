@@ -82,7 +82,7 @@ def test_the_options_survive_folding_tall_data(loss):
 
 @pytest.mark.parametrize("loss", ALL_LOSSES)
 def test_the_options_survive_a_block_that_stays_sparse(loss, monkeypatch):
-    for name in ("_DENSE_ENTRIES", "_DENSE_ENTRIES_FOR_SIMPLEX", "_SPARSE"):
+    for name in ("_DENSE_ENTRIES", "_SPARSE"):
         monkeypatch.setattr(f"admmbda.lower.block.{name}", 0)
     check(loss, "elastic_net", 0, (50, 9), ("weights", "factors", "scaled"), True, sparse.csr_array)
 
@@ -147,12 +147,13 @@ def test_hypergradients_with_every_option(loss, name, given_as):
     problem = posed(
         loss, given_as(X * rng.uniform(0.1, 9, 12)), y, 50, rng.uniform(0.3, 2, 90), **options
     )
-    assert compare(problem, ridge=1.0, h=1e-5, rtol=3e-3).max() > 1e-3
+    depth = 0.5 if name == "groups" else 0.15  # deeper, a kinked loss rests on a vertex
+    assert compare(problem, depth, ridge=1.0, h=1e-5, rtol=3e-3).max() > 1e-3
 
 
 @pytest.mark.parametrize("loss", ["logistic", "poisson"])
 @pytest.mark.parametrize(
-    "options", [{"penalty": penalty_of("weighted", 0)}, {"criterion": "squared"}], ids=str
+    "options", [{"penalty": penalty_of("weighted", 12)}, {"criterion": "squared"}], ids=str
 )
 def test_hypergradients_of_likelihoods(loss, options):
     assert compare(posed(loss, *data(loss, 1, 90, 12), 50, tol=1e-12, **options)).max() > 1e-3
@@ -186,10 +187,8 @@ def test_every_method_takes_every_loss_and_option(method, loss):
     X, y = data(loss, 0, 150, 8)
     options = {"penalty_factor": [1] * 7 + [0], "standardize": True, "rule": "one_se"}
     problem = posed(loss, X * np.geomspace(1, 100, 8), y, 80, np.linspace(0.5, 2, 150), **options)
-    quick = {"grid": {"points": 5}} | dict.fromkeys(
-        ("admm_bda_paper", "pgm_bda"), {"inner_steps": 30, "max_steps": 8}
-    )
-    found = select(method, problem, **quick.get(method, {}))
+    quick = {"inner_steps": 30, "max_steps": 8} if method in ("admm_bda_paper", "pgm_bda") else {}
+    found = select(method, problem, **quick)
     assert found.converged and found.coef[-1] != 0
     assert found.val_error < 0.75 * problem.judge.value(problem.null_predictions)
     linear = X[80:] * np.geomspace(1, 100, 8) @ found.coef + found.intercept

@@ -140,13 +140,13 @@ def test_rows_that_watch_a_rehearsal_do_not_train_it():
     errors, validation = [], []
     for seed in range(10):
         rng = np.random.default_rng(seed)
-        X = rng.standard_normal((3100, 200))
-        data = Dataset.in_order(X, 0.4 * X[:, :10].sum(1) + rng.standard_normal(3100), 100, 0)
+        X = rng.standard_normal((5100, 200))
+        data = Dataset.in_order(X, 0.4 * X[:, :10].sum(1) + rng.standard_normal(5100), 100, 0)
         errors.append([error_of(data, penalty) for penalty in (WeightedL1(), "lasso")])
         validation.append(
             BilevelRegressor(penalty=WeightedL1()).fit(X[:100], data.y_train).val_error_
         )
-    assert np.mean(errors, axis=0)[0] <= 1.01 * np.mean(errors, axis=0)[1]
+    assert np.mean(errors, axis=0)[0] <= 1.002 * np.mean(errors, axis=0)[1]
     assert np.mean(validation) > 0.5
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from admmbda.arrays import Floats
 from admmbda.lower.block import Block
-from admmbda.lower.direct import euclidean, proximal_newton, quadratic, simplex
+from admmbda.lower.direct import euclidean, proximal_newton, quadratic, screening, simplex
 from admmbda.lower.direct.outcome import Outcome
 
 
@@ -23,7 +23,7 @@ class DirectSolver(Protocol):
         """Improve on (x, z) in at most `budget` steps. x may be overwritten."""
 
 
-SOLVERS: tuple[DirectSolver, ...] = (quadratic, euclidean, proximal_newton, simplex)
+SOLVERS: tuple[DirectSolver, ...] = (quadratic, euclidean, proximal_newton, screening, simplex)
 
 
 def direct_solver(block: Block) -> DirectSolver | None:

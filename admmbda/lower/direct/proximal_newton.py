@@ -3,25 +3,30 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
-from admmbda.arrays import Floats, Matrix, Table
+from admmbda.arrays import Floats, Table
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.certificate import ROUNDING
 from admmbda.lower.direct.outcome import Outcome
-from admmbda.lower.direct.quadratic import first_budget, has_gram_and_terms, minimise
+from admmbda.lower.direct.quadratic import approach, first_budget, has_gram_and_terms
 
 __all__ = ["accepts", "first_budget", "solve"]
 
 _ROUNDS, _HALVINGS = 100, 60
 _ARMIJO = 1e-4
-_LEAST_DAMPING = 1e-12
-"""Every row's curvature is at least the damping times the null model's, so that a loss with
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
+"""Every row's curvature is at least the damping times the mean, so that a loss with
 straight parts has a step. It rises when a step must be cut short."""
-_EXACT = 1e-4
-"""Each round squares the gap, so aiming this much below `tol` costs one round and spares the
-upper level from noise in φ."""
+_CHEAP = 3e6
+"""With fewer multiplications than this, each round has a new Hessian. Otherwise it is kept, since
+a round with an old one costs only two passes over the columns."""
+_DRIFT_PER_COLUMN, _DRIFT = 1e-3, (0.05, 0.25)
+"""The more a Hessian costs, the further the curvatures may drift before it is replaced."""
+_EXACT = 1e-3
+"""With new Hessians each round squares the error, so aiming this far below `tol` is nearly free."""
+_FREE_SLOPE = 1e-2
+"""An unpenalised coordinate's slope is judged against this fraction of the largest it could be."""
 
 
 def accepts(block: Block) -> bool:
@@ -29,19 +34,31 @@ def accepts(block: Block) -> bool:
 
 
 def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
-    fit, B, terms, k = block.fit, block.B, block.terms, block.k
-    assert terms is not None
-    u, damping, total = block.predict(x), _LEAST_DAMPING, 0
+    fit, k, scales = block.fit, block.k, block.scales
+    u, damping, total = block.predict(x), _FIRST_DAMPING, 0
     loss, penalty = fit.value(u), block.penalty.value(x[:k], block.lam)
+    cheap, steps, step = len(u) * k**2 < _CHEAP, 1.0 / (fit.null_curvature * scales**2), 1.0
     for _ in range(_ROUNDS):
         z = fit.gradient(u)
-        G = weighted_gram(B, np.maximum(fit.curvature(u), damping * fit.null_curvature))
-        gradient, target = B @ z, x.copy()
-        steps, solved, _ = minimise(block, G, -gradient, x, terms, target, tol, budget - total)
-        total += steps
+        gradient, size = block.correlate(z), math.sqrt(z @ z)
+        violation = np.abs(block.prox(x - steps * gradient, steps) - x) / steps
+        allowed = (
+            np.maximum(np.abs(gradient), _FREE_SLOPE * size * scales)
+            * tol
+            * (_EXACT if cheap else 1)
+        )
+        if (violation <= allowed).all() or loss <= fit.rounding_floor(0.0):
+            return Outcome(x, z, total, True)
+        curvature = fit.curvature(u)
+        floor = damping * (fit.ones**2 @ curvature / fit.total or fit.null_curvature)
+        drift = 0.0 if cheap or step < 1 else float(np.clip(_DRIFT_PER_COLUMN * k, *_DRIFT))
+        moving = (x != 0) | (violation > 0)
+        moving[k:] = True
+        G = block.hessian(np.flatnonzero(moving[:k]), np.maximum(curvature, floor), drift)
+        target, spent, solved = _model_minimum(block, G, gradient, x, moving, tol, budget - total)
         d, change = target - x, block.penalty.value(target[:k], block.lam) - penalty
         promise, along, objective = gradient @ d + change, block.predict(d), loss + penalty
-        noise, step = ROUNDING * objective, 1.0
+        noise, step, total = ROUNDING * objective, 1.0, total + spent
         for _ in range(_HALVINGS):
             new = x + step * d if step < 1 else target
             loss, penalty = fit.value(u + step * along), block.penalty.value(new[:k], block.lam)
@@ -52,15 +69,21 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
             return Outcome(x, z, total, False)
         x, u = new, u + step * along
         damping = min(damping / step**2, 1.0) if step < 1 else max(damping / 10, _LEAST_DAMPING)
-        done = step == 1 and -promise <= max(_EXACT * tol * objective, noise)
-        if done or not solved or loss <= fit.rounding_floor(0.0) or not math.isfinite(loss):
-            return Outcome(x, fit.gradient(u), total, solved)
+        stalled = np.abs(d * scales).max(initial=0.0) <= ROUNDING * (
+            fit.length + np.abs(x) @ scales
+        )
+        if stalled or total >= budget or (not solved and block.penalty.separable):
+            return Outcome(x, fit.gradient(u), total, bool(stalled))
     return Outcome(x, fit.gradient(u), total, False)
 
 
-def weighted_gram(B: Matrix, weights: Floats) -> Table:
-    """B·diag(weights)·Bᵀ."""
-    if sparse.issparse(B):
-        return np.ascontiguousarray((B @ sparse.diags_array(weights) @ B.T).toarray())
-    scaled = B * np.sqrt(weights)
-    return scaled @ scaled.T
+def _model_minimum(
+    block: Block, G: Table, gradient: Floats, x: Floats, moving: np.ndarray, tol: float, budget: int
+) -> tuple[Floats, int, bool]:
+    """The minimum of the quadratic model over the `moving` coordinates, whose Hessian is G."""
+    assert block.terms is not None
+    target, part = x.copy(), x[moving]
+    terms = block.terms.take(moving)
+    steps, solved = approach(block, G, -gradient[moving], terms, part, tol, budget)
+    target[moving] = part
+    return target, max(steps, 1), solved

@@ -5,11 +5,11 @@ import numpy as np
 from admmbda.arrays import Floats, Table
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
+from admmbda.lower.cholesky import factorise
 from admmbda.lower.direct.outcome import WORK_PER_CALL, Outcome
-from admmbda.lower.gram import submatrix
+from admmbda.lower.gram import copy_submatrix
 from admmbda.lower.pivots.quadratic import SMALLEST_PIVOT, pivot_quadratic
 from admmbda.lower.pivots.sweeps import sweep_coordinates, sweep_groups
-from admmbda.lower.saddle import cholesky
 from admmbda.penalties import Terms
 
 _MANY = 100
@@ -18,6 +18,7 @@ _SWEEPS, _GROUP_SWEEPS = 40, 300
 """Sweeps that have not settled by then are crawling, and a Newton step does better."""
 _SWEEP_DENSITY = 0.7
 """With more non-zeros than this for each row, the support is too ill-conditioned for sweeps."""
+_MOST_OF_THE_WAY = 0.01
 _SLOPE_TOL = 0.1
 """The last sweep understates the distance that is left, so it must be well within `tol`."""
 _SPARE_ROOM = 100
@@ -52,7 +53,7 @@ def least_squares(
     """
     terms = block.terms
     assert terms is not None
-    terms = terms.without_last() if block.has_intercept else terms
+    terms = terms.take(slice(block.k)) if block.has_intercept else terms
     terms = terms if factor == 1 else terms.times(factor)
     (G, c), origin = block.gram, np.zeros(block.k)
     if residual is not None:
@@ -80,9 +81,7 @@ def minimise(
     """
     most = max(int(WORK_PER_CALL / (len(x) ** 2 + 1)), 1)
     if terms.member is not None:
-        return _descend_groups(
-            G, _from_zero(G, c, origin), terms, x, tol, min(most, budget, _GROUP_SWEEPS)
-        )
+        return _descend_groups(G, c, origin, terms, x, tol, min(most, budget, _GROUP_SWEEPS))
     steps, room = 0, max(min(len(x), block.training.design.m + _SPARE_ROOM), 1)
     if (
         len(x) > _MANY
@@ -90,9 +89,7 @@ def minimise(
         and np.count_nonzero(x) < _SWEEP_DENSITY * block.training.design.m
     ):
         trial = x.copy()
-        steps = sweep_coordinates(
-            G, _from_zero(G, c, origin), *terms[:4], trial, min(most, _SWEEPS)
-        )
+        steps, _ = sweep_coordinates(G, c, origin, *terms[:4], trial, 0.0, min(most, _SWEEPS))
         # Short of convergence on collinear columns, sweeps leave far too many of them in.
         if np.count_nonzero(trial) < block.training.design.m:
             x[:] = trial
@@ -107,8 +104,17 @@ def minimise(
             return steps, solved, rate
 
 
-def _from_zero(G: Table, c: Floats, origin: Floats) -> Floats:
-    return c + G @ origin if origin.any() else c
+def approach(
+    block: Block, G: Table, c: Floats, terms: Terms, x: Floats, tol: float, budget: int
+) -> tuple[int, bool]:
+    """`minimise` from the origin x, for a model that is itself rough: most of the way will do."""
+    origin = x.copy()
+    if terms.member is None and len(x) > _MANY:
+        steps, near = sweep_coordinates(G, c, origin, *terms[:4], x, _MOST_OF_THE_WAY, _SWEEPS)
+        if near:
+            return steps, True
+        x[:] = origin
+    return minimise(block, G, c, origin, terms, x, tol, budget)[:2]
 
 
 def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.ndarray, int]:
@@ -117,17 +123,16 @@ def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.nda
     if not _MANY / 2 < np.count_nonzero(x) <= room:
         return R, moving, 0
     inside = np.flatnonzero((x != 0) & (x > terms.low) & (x < terms.high))
-    part, size = submatrix(G, inside), len(inside)
-    part.reshape(-1)[:: size + 1] += terms.ridge[inside]
-    factor = cholesky(part)
-    if factor is None or (factor.diagonal() ** 2 < SMALLEST_PIVOT * part.diagonal()).any():
-        return R, moving, 0
-    R[:size, :size], moving[:size] = factor, inside
-    return R, moving, size
+    size, diagonal = len(inside), R.reshape(-1)[:: room + 1]
+    copy_submatrix(G, inside, R)
+    diagonal[:size] += terms.ridge[inside]
+    squares, moving[:size] = diagonal[:size].copy(), inside
+    sound = factorise(R, size) and (diagonal[:size] ** 2 >= SMALLEST_PIVOT * squares).all()
+    return R, moving, size if sound else 0
 
 
 def _descend_groups(
-    G: Table, c: Floats, terms: Terms, x: Floats, tol: float, most: int
+    G: Table, c: Floats, origin: Floats, terms: Terms, x: Floats, tol: float, most: int
 ) -> tuple[int, bool, float]:
     assert terms.member is not None
     order = np.argsort(terms.member, kind="stable")
@@ -136,4 +141,6 @@ def _descend_groups(
     starts = np.flatnonzero((np.diff(member, prepend=-2) != 0) | (member < 0))
     weights = np.where(member[starts] < 0, 0.0, terms.group_weights[member[starts]])
     starts = np.append(starts, len(x))
-    return *sweep_groups(G, c, terms.w, order, starts, weights, x, _SLOPE_TOL * tol, most), 0.0
+    return *sweep_groups(
+        G, c, origin, terms.w, order, starts, weights, x, _SLOPE_TOL * tol, most
+    ), 0.0

@@ -15,31 +15,47 @@ _NEWTON_STEPS, _NEWTON_TOL = 30, 1e-7
 
 @kernel
 def sweep_coordinates(
-    G: Table, c: Floats, w: Floats, ridge: Floats, low: Floats, high: Floats, x: Floats, most: int
-) -> int:
-    """Lower ½xᵀGx − cᵀx + Σ (w_j|x_j| + ½ ridge_j x_j²) in place, until a sweep changes no sign."""
-    k, gradient = len(x), np.empty(len(x))
-    _gradient(G, c, x, gradient)
+    G: Table,
+    c: Floats,
+    origin: Floats,
+    w: Floats,
+    ridge: Floats,
+    low: Floats,
+    high: Floats,
+    x: Floats,
+    shrink: float,
+    most: int,
+) -> tuple[int, bool]:
+    """Lower ½dᵀGd − cᵀd + Σ (w_j|x_j| + ½ ridge_j x_j²), with d = x − origin, in place.
+
+    It ends when a sweep moves by `shrink` times the first, or if that is zero, changes no sign.
+    Returns the number of sweeps, and whether it ended so.
+    """
+    k, gradient, first = len(x), np.empty(len(x)), 0.0
+    _gradient(G, c, origin, x, gradient)
     for sweep in range(most):
-        changed = False
+        flipped, moved = False, 0.0
         for j in range(k):
             drive = G[j, j] * x[j] - gradient[j]
             if G[j, j] > 0 and (x[j] != 0 or abs(drive) > w[j]):
                 size = max(abs(drive) - w[j], 0.0) / (G[j, j] + ridge[j])
                 new = min(max(math.copysign(size, drive), low[j]), high[j])
                 if new != x[j]:
-                    changed |= new * x[j] <= 0
+                    flipped |= new * x[j] <= 0
+                    moved += G[j, j] * (new - x[j]) ** 2
                     axpy(new - x[j], G[j], gradient, ZERO, k)
                     x[j] = new
-        if not changed:
-            return sweep + 1
-    return most
+        first = max(first, moved)
+        if moved <= shrink * shrink * first or not (shrink or flipped):
+            return sweep + 1, True
+    return most, False
 
 
 @kernel
 def sweep_groups(
     G: Table,
     c: Floats,
+    origin: Floats,
     w: Floats,
     order: Indices,
     starts: Indices,
@@ -48,16 +64,16 @@ def sweep_groups(
     tol: float,
     most: int,
 ) -> tuple[int, bool]:
-    """Lower ½xᵀGx − cᵀx + Σ w_j|x_j| + Σ weights[g]·‖x_g‖ in place.
+    """Lower ½dᵀGd − cᵀd + Σ w_j|x_j| + Σ weights[g]·‖x_g‖, with d = x − origin, in place.
 
     Group g is order[starts[g]:starts[g + 1]]. Coordinates cannot move a whole group to or from
     zero, so each also gets an exact step along its radius. Returns the number of sweeps, and
     whether the last moved each coordinate's slope by less than `tol` of its penalty's, or for an
-    unpenalised one, of its slope at zero.
+    unpenalised one, of its slope at the origin.
     """
     k, scratch = len(x), np.empty((4, len(x)))
     gradient, new, slopes, ray = scratch[0], scratch[1], scratch[2], scratch[3]
-    _gradient(G, c, x, gradient)
+    _gradient(G, c, origin, x, gradient)
     for sweep in range(most):
         settled = True
         for g in range(len(weights)):
@@ -85,11 +101,11 @@ def sweep_groups(
 
 
 @routine
-def _gradient(G: Table, c: Floats, x: Floats, gradient: Floats) -> None:
+def _gradient(G: Table, c: Floats, origin: Floats, x: Floats, gradient: Floats) -> None:
     assign(-1.0, c, gradient, len(x))
     for j in range(len(x)):
-        if x[j] != 0:
-            axpy(x[j], G[j], gradient, ZERO, len(x))
+        if x[j] != origin[j]:
+            axpy(x[j] - origin[j], G[j], gradient, ZERO, len(x))
 
 
 @routine

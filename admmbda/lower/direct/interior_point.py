@@ -1,0 +1,180 @@
+"""A primal-dual interior-point method for norm losses, with Mehrotra's predictor and corrector.
+
+It takes some twenty factorisations wherever it starts, and ties do not slow it. So it takes over
+where pivots are many or impossible: far from the last solution, on degenerate or sparse blocks,
+and with groups. Its answer has no exact zeros, so a prox step and a direct finish follow.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from admmbda.arrays import Floats, Table
+from admmbda.losses import Structure
+from admmbda.lower.block import Block
+from admmbda.lower.cholesky import back_solve, factorise
+from admmbda.lower.direct.cones import Cones, Scaling
+from admmbda.lower.direct.outcome import Outcome
+from admmbda.lower.direct.row_form import RowForm, row_form
+from admmbda.lower.saddle import weighted_gram
+
+TYPICAL_STEPS, _MOST_STEPS = 18, 80
+_LARGEST_FACTOR = 4000
+_INSIDE = 0.99
+"""A step goes this far toward the boundary of the cones."""
+_PRECISION, _FINEST = 0.03, 1e-10
+"""It stops at this fraction of `tol`, which leaves room for setting small entries to zero."""
+_REGULARISATION = (1e-14, 1e-11, 1e-8)
+"""Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
+_WIDE = 1.2
+"""With more coordinates than this for each row, the system is solved in the rows' space."""
+
+Solve = Callable[[Floats], Floats]
+
+
+def accepts(block: Block) -> bool:
+    terms, m = block.terms, block.training.design.m
+    if terms is None or block.fit.structure not in (
+        Structure.PIECEWISE_LINEAR,
+        Structure.EUCLIDEAN,
+    ):
+        return False
+    by_rows = terms.member is None and block.fit.structure == Structure.PIECEWISE_LINEAR
+    order = min(block.k, 2 * m) if by_rows else block.k
+    bounded = np.isfinite(terms.low).any() or np.isfinite(terms.high).any()
+    return order <= _LARGEST_FACTOR and not bounded and not (block.very_wide and not by_rows)
+
+
+def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
+    form = row_form(block, x, z)
+    system = _System(form, one_norm=block.fit.structure == Structure.EUCLIDEAN)
+    with np.errstate(all="ignore"):
+        steps = system.run(max(_PRECISION * tol, _FINEST), min(budget, _MOST_STEPS))
+    system.round_off(block.fit.length)
+    return Outcome(*form.back(len(x), len(z)), steps, False)
+
+
+class _System:
+    """min Σ weights·‖t‖ + middle·Σr + ½ Σ ridge·x², where t lists r, then x for each term."""
+
+    def __init__(self, form: RowForm, one_norm: bool) -> None:
+        self.form, self.C, self.Ct, terms = form, form.C, form.C.T, form.terms
+        self.k, self.m = self.C.shape
+        self.one_norm, self.middle = one_norm, (form.above + form.below) / 2
+        row_cones = np.zeros(self.m, np.intp) if one_norm else np.arange(self.m)
+        (self.single,) = terms.w.nonzero()
+        first = row_cones[-1] + 1
+        member = [row_cones, first + np.arange(len(self.single))]
+        weights = [np.full(first, form.above - self.middle), terms.w[self.single]]
+        self.grouped = np.empty(0, np.intp)
+        if terms.member is not None:
+            (self.grouped,) = np.nonzero(
+                (terms.member >= 0) & (terms.group_weights[terms.member] > 0)
+            )
+            groups, places = np.unique(terms.member[self.grouped], return_inverse=True)
+            member.append(first + len(self.single) + places)
+            weights.append(terms.group_weights[groups])
+        self.places = np.concatenate([self.single, self.grouped])
+        self.cones = Cones(np.concatenate(member), np.concatenate(weights))
+        self.x, self.y = form.x, np.zeros(self.m + len(self.places))
+
+    def _lift(self, x: Floats) -> Floats:
+        return np.concatenate([self.Ct @ x, x[self.places]])
+
+    def _lower(self, y: Floats) -> Floats:
+        """The adjoint of `_lift`."""
+        return self.C @ y[: self.m] + np.bincount(self.places, y[self.m :], self.k)
+
+    def run(self, precision: float, most: int) -> int:
+        """Iterate until complementarity and infeasibility are below `precision`, relatively."""
+        cones, ridge, t = self.cones, self.form.terms.ridge, self._lift(self.x)
+        t[: self.m] -= self.form.b
+        constant, lengths = self.middle * (self.C @ np.ones(self.m)), cones.lengths(t)
+        first = float(cones.weights @ lengths) or 1.0
+        height, infeasibility = lengths + first / len(lengths) / cones.weights, 1.0
+        for step in range(most):
+            slack = height @ cones.weights - t @ self.y
+            value = height @ cones.weights + self.middle * t[: self.m].sum() + ridge @ self.x**2 / 2
+            if slack <= precision * max(value, precision * first) and infeasibility <= precision:
+                return step
+            scaling = cones.scaling(height, t, self.y)
+            solve = self._factor(scaling) if scaling.usable else None
+            if solve is None:
+                return step
+            residual = self._lower(self.y) + constant + ridge * self.x
+            direction = partial(self._direction, scaling, solve, residual)
+            _, d_height, dt, dy = direction(scaling.predictor())
+            reach = min(scaling.longest_step(d_height, dt, dy), 1.0)
+            centring = float((1 - reach) ** 3 * slack / len(lengths))
+            dx, d_height, dt, dy = direction(scaling.corrector(d_height, dt, dy, centring))
+            reach = min(_INSIDE * scaling.longest_step(d_height, dt, dy), 1.0)
+            if not (reach > 0 and math.isfinite(dx @ dx + dy @ dy)):
+                return step
+            self.x, self.y = self.x + reach * dx, self.y + reach * dy
+            height, t, infeasibility = (
+                height + reach * d_height,
+                t + reach * dt,
+                infeasibility * (1 - reach),
+            )
+        return most
+
+    def _direction(
+        self, scaling: Scaling, solve: Solve, residual: Floats, aim: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        dx = solve(self._lower(scaling.curvature(aim[1])) - residual)
+        dt = self._lift(dx)
+        dy = scaling.curvature(dt - aim[1])
+        return dx, aim[0] + scaling.rise(dy), dt, dy
+
+    def _factor(self, scaling: Scaling) -> Solve | None:
+        """A solver for the normal equations, whose matrix is lower·curvature·lift + ridge."""
+        m, cones, (diagonal, bends) = self.m, self.cones, scaling.curvature_parts
+        rows, diagonal = diagonal[:m], diagonal[m:]
+        own = np.bincount(self.places, diagonal, self.k) + self.form.terms.ridge
+        if self.k > _WIDE * m and not len(self.grouped) and not self.one_norm:
+            # A free coordinate borrows the least curvature of the others, as a proximal term.
+            own[own == 0] = own.min(initial=rows.min(), where=own > 0)
+            inner = _definite(weighted_gram(self.Ct, 1 / own), 1 / rows)
+            return inner and (lambda v: (v - self.C @ inner(self.Ct @ (v / own))) / own)
+        matrix = weighted_gram(self.C, rows)
+        if self.one_norm:
+            bend = self.C @ bends[:m]
+            matrix -= np.outer(bend, bend)
+        if count := len(self.grouped):
+            member = cones.member[-count:]
+            vectors = np.zeros((member.max() - member.min() + 1, self.k))
+            vectors[member - member.min(), self.grouped] = bends[-count:]
+            matrix -= vectors.T @ vectors
+        return _definite(matrix, own)
+
+    def round_off(self, length: float) -> None:
+        """Give the form this point, with zeros where t is tiny and y is not on its bound."""
+        self.form.x, self.form.z = self.x.copy(), self.y[: self.m] + self.middle
+        cones, t = self.cones, self._lift(self.x)
+        squares = (
+            self.C.multiply(self.C).sum(axis=1)
+            if sparse.issparse(self.C)
+            else np.vecdot(self.C, self.C)
+        )
+        t[self.m :] *= np.sqrt(np.ravel(squares))[self.places] / length
+        resting = cones.lengths(t) < _RESTING * (1 - cones.lengths(self.y) / cones.weights)
+        self.form.x[self.places[resting[cones.member[self.m :]]]] = 0.0
+
+
+_RESTING = 1e-2
+"""A coefficient's share of the target, over its multiplier's relative distance from its bound."""
+
+
+def _definite(matrix: Table, diagonal: Floats) -> Solve | None:
+    entries = matrix.reshape(-1)[:: len(matrix) + 1]
+    entries += diagonal
+    entries[entries == 0] = 1.0
+    for shift in _REGULARISATION:
+        entries *= 1 + shift
+        factor = matrix.copy()
+        if factorise(factor):
+            return partial(back_solve, factor)
+    return None
