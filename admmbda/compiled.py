@@ -15,6 +15,8 @@ import numpy as np
 from filelock import FileLock
 from numba.core import event
 
+from admmbda import interrupt
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
@@ -51,6 +53,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if not self.loaded:
             self.load()
+        interrupt.check()  # every loop of every solver calls some kernel
         return self.dispatcher(*arguments)
 
     @property

@@ -1,6 +1,7 @@
 """Everything about a problem but its rows, and how that makes a training set of given rows."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ class Options:
 
     def __post_init__(self) -> None:
         flag(self.standardize, "standardize")
+        jobs = self.n_jobs
+        if jobs is not None and (
+            not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs
+        ):
+            raise ValueError(f"n_jobs must be None or a whole number other than 0, not {jobs!r}")
         if not (isinstance(self.rule, str) and self.rule in RULES):
             raise ValueError(f"rule must be one of {', '.join(RULES)}, not {self.rule!r}")
 

@@ -173,13 +173,15 @@ class Problem:
 
     def _copies(self, designs: Sequence[Design], y: Floats) -> Indices:
         """A number for each row, rising with its target; copies of a row share theirs."""
+        distinct, numbers = np.unique(y, return_inverse=True)
+        if len(distinct) == len(y):
+            return numbers
         (columns,), design = self.final.norms.nonzero(), self.final.design
         direction = np.random.default_rng(0).standard_normal(len(columns))
         direction = design.coefficients(columns, direction / self.final.norms[columns])
         marks = np.concatenate([d.scaled(None, None).predict(columns, direction) for d in designs])
         order = np.lexsort((marks, y))
         new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > _SAME * np.ptp(marks))
-        numbers = np.empty(len(y), np.intp)
         numbers[order] = np.append(0, np.cumsum(new))
         return numbers
 

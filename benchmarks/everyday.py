@@ -86,7 +86,7 @@ CASES = (
     *(
         Case(loss, *shape)
         for loss in ("logistic", "poisson")
-        for shape in (*_SHAPES[:3], _SHAPES[4])
+        for shape in (*_SHAPES[:3], (2000, 500, 100))
     ),
 )
 

@@ -12,8 +12,9 @@ from admmbda.selection import Selection
 from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.path import follow_path
 
-_UNEQUAL = 30
-"""Columns whose lengths differ by this factor may be penalised for their units."""
+_UNEQUAL = 20
+"""Columns whose lengths differ by this factor may be penalised for their units. The penalty follows
+the noise, so in a closer fit the factor grows as the residual shrinks."""
 _CLEAR_GAIN, _STANDARD_ERRORS = 0.1, 2
 """What standardising must gain, relatively and in standard errors, to be advised."""
 
@@ -37,14 +38,18 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
         final.design.columns
     ):  # a rare column is short for its rarity, not its units
         norms[np.diff(final.design.columns.indptr) < _FEWEST_ROWS] = 0.0
-    if norms.max() <= _UNEQUAL * norms.min(initial=np.inf, where=norms > 0):
+    ratio = norms.max() / norms.min(initial=np.inf, where=norms > 0)
+    if ratio <= _UNEQUAL:
+        return None
+    left, whole = (problem.judge.measure(p)[1] for p in (found.predicted, problem.null_predictions))
+    if ratio**2 * left <= _UNEQUAL**2 * whole:
         return None
     each = [_standardised_lasso(fold.training, norms > 0) for fold in problem.folds]
     evaluate = Evaluator(problem.with_penalties(_standardised_lasso(final, norms > 0), each, None))
     follow_path(evaluate)
     other, lowest = evaluate.best, min(step.val_error for step in found.history)
     gain = lowest - other.error
-    if gain <= _CLEAR_GAIN * problem.judge.measure(found.predicted)[1]:
+    if gain <= _CLEAR_GAIN * left:
         return None
     if problem.evidence.significance(found.predicted, other.predicted) <= _STANDARD_ERRORS:
         return None
@@ -100,25 +105,38 @@ def _sample(X: Matrix) -> Table:
 
 def _mismatched(train: Table, val: Table, most: bool = True) -> np.ndarray:
     """Which columns differ grossly, or with `most`, which differ if most of them do."""
-    varied = (train != train[0]).any(axis=0) & (len(train) >= _FEWEST_ROWS)
-    shift_limit = _SHIFT + 3 / np.sqrt(len(val))  # and three standard errors of a mean
-    spread = train.std(axis=0)
-    shift, stretch = _differences(train.mean(axis=0), spread, val.mean(axis=0), val.std(axis=0))
-    # Rare values, as in an indicator, say little of a column's spread.
-    judged = np.count_nonzero(val, axis=0) >= _FEWEST_ROWS
-    off = varied & ((shift > shift_limit) | (judged & (stretch > _STRETCH)))
+    (centre, spread), limit = (
+        _moments(train),
+        _SHIFT + 3 / np.sqrt(len(val)),
+    )  # and 3 standard errors
+    shift, stretch = _differences(centre, spread, *_moments(val))
+    varied = (spread > 0) & (len(train) >= _FEWEST_ROWS)
+    off = varied & ((shift > limit) | (stretch > _STRETCH))
+    widespread = max(varied.sum(), 2) / 2 if most else np.inf
+    if off.sum() <= widespread:
+        off &= np.maximum(shift, stretch) > _GROSS / 2
     if not off.any():
         return off
     # An outlier moves a mean and a deviation, so the quartiles must confirm them.
     (low, middle, high), (below, centre, above) = (
-        np.quantile(rows[:, off], [0.25, 0.5, 0.75], axis=0) for rows in (train, val)
+        np.sort(rows[:, off], axis=0)[np.arange(1, 4) * len(rows) // 4] for rows in (train, val)
     )
     shift = _differences(middle, spread[off], centre, spread[off])[0]
-    stretch = _differences(middle, high - low, centre, above - below)[1] * judged[off]
-    confirmed = (shift > shift_limit) | (stretch > _STRETCH)
-    widespread = most and 2 * confirmed.sum() > max(varied.sum(), 2)
-    off[off] = confirmed if widespread else np.maximum(shift, stretch) > _GROSS
+    stretch = _differences(middle, high - low, centre, above - below)[1]
+    # Rare values, as in an indicator, say little of a column's spread.
+    stretch[np.count_nonzero(val[:, off], axis=0) < _FEWEST_ROWS] = 1.0
+    confirmed = (shift > limit) | (stretch > _STRETCH)
+    off[off] = confirmed if confirmed.sum() > widespread else np.maximum(shift, stretch) > _GROSS
     return off
+
+
+def _moments(rows: Table) -> tuple[Floats, Floats]:
+    """Means and standard deviations; exactly zero for a constant column."""
+    offsets, share = rows - rows[0], np.full(len(rows), 1 / len(rows))
+    means = share @ offsets
+    return rows[0] + means, np.sqrt(
+        np.maximum(share @ np.square(offsets, out=offsets) - means**2, 0)
+    )
 
 
 def _differences(

@@ -1,17 +1,18 @@
 """The lower-level problem restricted to a working set of columns, at one λ."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.lazy import lazy
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.design import SparseDesign
 from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
+from admmbda.lower.saddle import weighted_gram
 from admmbda.lower.training import Training
 from admmbda.penalties import Terms
 from admmbda.prox import ProxJacobian
@@ -22,6 +23,8 @@ _SPARSE = 4
 """A block with fewer entries than this for each non-zero is better off dense at any size."""
 _GRAM_ENTRIES = 2**22
 """A Gram matrix may be this large, or twice the data."""
+_SMALL_GRAM = 2**20
+"""With fewer multiplications, computing a Gram matrix anew is quicker than keeping it."""
 _WIDTH, _SPARE_WIDTH = 3, 400
 """With more columns than this multiple of the rows, and so many more, work in the rows' space."""
 
@@ -52,20 +55,26 @@ class Block:
             self.dense = bool(k * design.columns.shape[1] <= _SPARSE * entries)
         centred = self.dense and self.fit.structure in LEAST_SQUARES
         self.has_intercept = training.intercept and not centred
+        self.small = self.dense and k * k * design.m <= _SMALL_GRAM
+        self.built = self.small or isinstance(design, SparseDesign)
+        """Whether products go through B. If not, they read the stored columns, and spare a copy."""
 
-    @cached_property
+    @lazy
     def B(self) -> Matrix:
-        design, constant = self.training.design, self.unit * self.fit.ones
+        design, self.built = self.training.design, True
+        if self.dense and not self.has_intercept:
+            return design.dense(self.columns, self.means)
+        constant = self.unit * self.fit.ones
         if not self.dense:
             rows = design.sparse(self.columns)
             return (
                 sparse.vstack([rows, constant[None]], format="csr") if self.has_intercept else rows
             )
-        B = design.dense(self.columns, self.means, int(self.has_intercept))
-        B[self.k :] = constant
+        B = design.dense(self.columns, self.means, 1)
+        B[self.k] = constant
         return B
 
-    @cached_property
+    @lazy
     def terms(self) -> Terms | None:
         """The penalty on every coordinate in the form that direct solvers take, if it has one."""
         terms = self.penalty.terms(self.lam)
@@ -76,9 +85,12 @@ class Block:
         room = max(_GRAM_ENTRIES, 2 * self.training.design.columns.size)
         return self.k**2 <= room and not self.very_wide
 
-    @cached_property
+    @lazy
     def gram(self) -> tuple[Table, Floats]:
         """BBᵀ and B·target for the k columns, centred."""
+        if self.small:
+            B = self.B[: self.k]
+            return B @ B.T, B @ self.fit.target
         return self.training.gram.take(self.columns)
 
     def pack(self, point: Point) -> Floats:
@@ -102,14 +114,14 @@ class Block:
         return Point(self.columns[positions], x[positions], level, z)
 
     def predict(self, x: Floats) -> Floats:
-        """Bᵀx. A solver that needs only the Gram matrix never has B built."""
-        if "B" in self.__dict__:
+        """Bᵀx."""
+        if self.built:
             return x.dot(self.B) if self.dense else self.B.T @ x
         return self.training.predict(self.unpack(x, x))
 
     def correlate(self, z: Floats) -> Floats:
         """Bz."""
-        if "B" in self.__dict__:
+        if self.built:
             return self.B @ z
         products, total = self.training.design.correlate(z, self.columns), self.fit.ones @ z
         if self.dense:
@@ -118,7 +130,7 @@ class Block:
 
     def rows(self, rows: Indices) -> Matrix:
         """B[:, rows], without building the rest of a dense B."""
-        if "B" in self.__dict__ or not self.dense:
+        if self.built:
             return self.B[:, rows]
         whole = self.training.design
         design = whole.subset(rows).scaled(
@@ -134,6 +146,10 @@ class Block:
         An earlier one serves if its curvatures have drifted less than that.
         """
         training = self.training
+        if self.small:
+            return weighted_gram(
+                self.B[np.append(positions, np.arange(self.k, len(self.B)))], curvature
+            )
         if training.hessian is None or not training.hessian.drift(curvature) < drift:
             training.hessian = Hessian(training.design, training.means, self.fit.ones, curvature)
         unit = self.unit if self.has_intercept else None
@@ -152,7 +168,7 @@ class Block:
         reach = float(np.abs(x[: self.k]) @ self.norms)
         return min(relative_gap(*facts), gap_within_rounding(*facts, self.norms, reach))
 
-    @cached_property
+    @lazy
     def scales(self) -> Floats:
         """The unit in which each coordinate is stepped: its column's length, if R allows."""
         lengths = self.norms

@@ -81,6 +81,8 @@ def gap_within_rounding(
     error = ROUNDING * (fit.length + reach)
     if primal <= fit.rounding_floor(error):
         return 0.0
+    shorter = max(1.0, fit.dual_norm(z))  # or a wild z would buy itself any amount of forgiveness
+    z, g = z / shorter, g / shorter
     size = math.sqrt(z @ z)
     if fit.structure in LEAST_SQUARES:
         drift = error * size / max(-float(fit.target @ z) / (size or 1.0), error)
@@ -88,4 +90,5 @@ def gap_within_rounding(
         drift = _SOLVED_FOR * ROUNDING * size
         drift += error * fit.null_curvature * (fit.structure == Structure.SMOOTH)
     g = np.copysign(np.maximum(np.abs(g) - drift * norms, 0.0), g)
-    return max(relative_gap(fit, penalty, lam, primal, z, g) - error * size / primal, 0.0)
+    gap = relative_gap(fit, penalty, lam, primal, z, g)
+    return max(gap - error * size / primal, 0.0) if gap < 1 else gap

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import iadd
 from typing import Self
 
@@ -14,11 +14,14 @@ from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.compiled import kernel
+from admmbda.lazy import lazy
 
 _CONSTANT = 1e-26
 """A column whose variance is below this fraction of its squared mean is constant."""
 _STRIP = 2**18
 """So many entries are copied at a time: enough for BLAS, and few enough to stay in the cache."""
+_STRIP_WORK = 2**33
+"""A product with more multiplications would keep Ctrl-C waiting."""
 _NOTHING = np.empty(0)
 
 
@@ -37,11 +40,11 @@ class Design(ABC):
     root: Floats | None = None
     scale: Floats | None = None
 
-    @cached_property
+    @lazy
     def m(self) -> int:
         return len(self.rows)
 
-    @cached_property
+    @lazy
     def n(self) -> int:
         return len(self.shift)
 
@@ -111,7 +114,10 @@ class DenseDesign(Design):
         return self._strip(columns, means, slice(None), spare)
 
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
-        height = max(_STRIP // max(len(columns), 1), len(columns) - known)
+        new = len(columns) - known
+        height = max(
+            _STRIP // max(len(columns), 1), min(new, _STRIP_WORK // max(new * len(columns), 1)), 64
+        )
         starts = range(0, self.m, height)
         strips = (self._strip(columns, means, slice(i, i + height), 0) for i in starts)
         return reduce(iadd, (strip[known:] @ strip.T for strip in strips))

@@ -105,7 +105,7 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
     score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
     score[point.support] = score[training.unpenalised] = np.inf
     size = len(point.support)
-    rivals = size + max(size - _SMALL // 2, 0) * _dear_rounds(training) + _SPARE
+    rivals = size + max(size - _SMALL, 0) * _dear_rounds(training) + _SPARE
     point.near = _largest(score, size + rivals + len(training.unpenalised))
     point.correlations = g[point.near]
     return score

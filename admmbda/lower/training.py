@@ -3,12 +3,12 @@
 import copy
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import orth
 
 from admmbda.arrays import Floats, Indices, Table
+from admmbda.lazy import lazy
 from admmbda.losses import DataFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design
@@ -128,11 +128,11 @@ class Training:
         part = self.penalty.take(point.support, self.design.n)
         return replace(point, values=part.clip(values / self.design.scale[point.support]))
 
-    @cached_property
+    @lazy
     def gram(self) -> GramCache:
         return GramCache(self.design, self.means, self.fit.target)
 
-    @cached_property
+    @lazy
     def free_basis(self) -> Table:
         """Orthonormal columns that span the intercept's column and the free ones."""
         B = self.design.dense(self.free, self.means[self.free], int(self.intercept))
@@ -140,7 +140,7 @@ class Training:
             B[-1] = self.fit.ones
         return orth(B.T / np.linalg.norm(B, axis=1))
 
-    @cached_property
+    @lazy
     def duplicates(self) -> np.ndarray:
         """Which columns are a multiple of another one."""
         probe, ones = np.random.default_rng(0).standard_normal(self.design.m), self.fit.ones
@@ -157,7 +157,7 @@ class Training:
         """A problem with the same solutions and objective, on fewer rows where that pays."""
         return self._folded or self
 
-    @cached_property
+    @lazy
     def _folded(self) -> "Training | None":
         """For tall least squares: n + 1 rows that have the Gram matrix of [A target]."""
         fit, m, n = self.fit, self.design.m, self.design.n

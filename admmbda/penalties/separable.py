@@ -27,6 +27,7 @@ class Separable(Penalty):
     ridge_weights: Floats
     low: Floats
     high: Floats
+    _last: tuple[bytes, tuple[Floats, Floats]] | None = None
     given: tuple[Floats, Floats] | None = None
     """The bounds in the user's units, where `low` and `high` are in others."""
 
@@ -34,10 +35,17 @@ class Separable(Penalty):
     def strengths(self, lam: Floats) -> tuple[Floats, Floats]:
         """The ℓ1 weight w and the ridge ρ of each coordinate."""
 
+    def _at(self, lam: Floats) -> tuple[Floats, Floats]:
+        """`strengths`, kept for the last λ: one solve asks for them many times."""
+        key, last = lam.tobytes(), self._last
+        if last is None or last[0] != key:
+            last = self._last = key, self.strengths(lam)
+        return last[1]
+
     def replace(self, **fields: Any) -> Self:
         """A copy with other weights or bounds."""
         other = object.__new__(type(self))
-        other.__dict__ = self.__dict__ | fields
+        other.__dict__ = self.__dict__ | fields | {"_last": None}
         return other
 
     def sized(self, n_features: int) -> Self:
@@ -70,7 +78,7 @@ class Separable(Penalty):
         return self.weights == 0
 
     def terms(self, lam: Floats) -> Terms:
-        return Terms(*self.strengths(lam), self.low, self.high)
+        return Terms(*self._at(lam), self.low, self.high)
 
     def take(self, columns: Indices, n_features: int) -> Self:
         return self.replace(
@@ -81,27 +89,27 @@ class Separable(Penalty):
         )
 
     def value(self, x: Floats, lam: Floats) -> float:
-        return _value(x, *self.strengths(lam))
+        return _value(x, *self._at(lam))
 
     def prox(self, v: Floats, step: StepSize, lam: Floats) -> Floats:
         steps = step if isinstance(step, np.ndarray) else np.full(len(v), step)
-        return _prox(v, steps, *self.strengths(lam), self.low, self.high)
+        return _prox(v, steps, *self._at(lam), self.low, self.high)
 
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         x = self.prox(v, step, lam)
-        w, ridge = self.strengths(lam)
+        w, ridge = self._at(lam)
         moving = ((x != 0) | (w == 0)) & (x > self.low) & (x < self.high)
         return ProxJacobian(moving / (1.0 + step * ridge))
 
     def dual_norm(self, g: Floats, lam: Floats) -> float:
         """As for any penalty, but a direction that a bound closes does not count."""
-        return _dual_norm(g, self.strengths(lam)[0], self.low, self.high)
+        return _dual_norm(g, self._at(lam)[0], self.low, self.high)
 
     def conjugate(self, g: Floats, lam: Floats) -> float:
-        return _conjugate(g, *self.strengths(lam), self.low, self.high)
+        return _conjugate(g, *self._at(lam), self.low, self.high)
 
     def priority(self, x: Floats, g: Floats, lam: Floats, norms: Floats) -> Floats:
-        return _priority(g, self.strengths(lam)[0], self.low, self.high, norms)
+        return _priority(g, self._at(lam)[0], self.low, self.high, norms)
 
     def _signs(self, x: Floats) -> Floats:
         return np.where(x != 0, np.copysign(self.weights, x), 0.0)

@@ -31,9 +31,10 @@ def exactness(problem: Problem, found: Evaluation, probe: Probe) -> str | None:
     """A sentence if nothing but shrinkage and rounding is left of the validation error."""
     space, judge = problem.space, problem.judge
     at_floor = (space.gather(found.theta) - space.low < _ON_BOUND)[space.leading].all()
-    if isinstance(judge.loss, Logistic):
-        return SEPARABLE if at_floor and ((found.predicted > 0) == judge.y).all() else None
     null = judge.value(problem.null_predictions)
+    if isinstance(judge.loss, Logistic):
+        certain = at_floor or found.error <= _NEARLY_EXACT * null
+        return SEPARABLE if certain and ((found.predicted > 0) == judge.y).all() else None
     if not (problem.final.fit.length and 0 <= found.error <= _NEARLY_EXACT * null):
         return None
     if found.error <= _ROUNDING * null:

@@ -27,6 +27,8 @@ _REMEMBERED = 64
 """So many recent solutions are kept for warm starts."""
 _DEAR = 50
 """From so many non-zeros on, a solve costs far more than asking whether it is needed."""
+_HEATS = (1, 3)
+"""A race is judged after so many folds."""
 _RIDGE_DISTANCE = 0.1
 """A step in a ridge's log λ changes the support far less than one in a norm's."""
 
@@ -56,12 +58,14 @@ class Evaluator:
         """As `shared`, but a dear evaluation is given up, as None, once some folds show it lost."""
         theta, problem = self.problem.space.spread(shared), self.problem
         nearest, solved = self._nearest(theta), list[Solved]()
-        if nearest is None or max(nearest.size, self.best.size) < _DEAR:
-            return self(theta)
-        for number in range(len(problem.folds)):
+        if nearest is None or len(problem.folds) == 1 or max(nearest.size, self.best.size) < _DEAR:
+            return self._record(self.probe(theta, nearest), {})
+        solve, count = partial(self._solve, theta, nearest), len(problem.folds)
+        # The heats do not depend on `n_jobs`, so neither does the result.
+        for heat in np.split(np.arange(count), [each for each in _HEATS if each < count]):
             if solved and plainly_worse(problem, [each[2] for each in solved], self.best):
                 return None
-            solved.append(self._solve(theta, nearest, number))
+            solved += each_fold(problem, solve, heat.tolist())
         return self._record(self._evaluation(theta, solved), {})
 
     def _record(self, found: Evaluation, extras: dict[str, float]) -> Evaluation:

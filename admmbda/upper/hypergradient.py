@@ -8,6 +8,7 @@ from admmbda.lower.block import Block
 from admmbda.lower.kkt import KktSystem
 from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.threads import each_fold
 
 
 def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> Floats:
@@ -18,12 +19,16 @@ def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> 
     """
     smooth = smooth and problem.final.fit.structure not in DIFFERENTIABLE
     slopes = problem.by_fold(problem.judge.gradient(found.predicted))
-    total, lam = np.zeros(len(found.theta)), np.exp(found.theta)
-    for fold, point, slope in zip(problem.folds, found.points, slopes, strict=True):
+    lam = np.exp(found.theta)
+
+    def of_fold(number: int) -> Floats:
+        fold, point = problem.folds[number], found.points[number]
         if not len(point.support):
-            continue
+            return np.zeros(len(lam))
         block = Block(fold.training.reduced, point.support, lam * fold.scale)
         system = KktSystem(block, block.pack(point), point.z, smooth)
-        adjoint = system.adjoint(fold.gradient(block, slope))
-        total -= block.lam * (block.penalty.gradients(point.values) @ adjoint[: block.k])
+        adjoint = system.adjoint(fold.gradient(block, slopes[number]))
+        return -block.lam * (block.penalty.gradients(point.values) @ adjoint[: block.k])
+
+    total = np.sum(each_fold(problem, of_fold), axis=0)
     return np.where(np.isfinite(total), total, 0.0)

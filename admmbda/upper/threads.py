@@ -1,12 +1,38 @@
 """Run the same work for every fold, on threads if the problem asks for them."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from admmbda.interrupt import Interrupt
 from admmbda.problem import Problem
 
 T = TypeVar("T")
+_WORTH_A_THREAD = 100_000
+"""With fewer entries than this in the data, the threads would only wait for the interpreter."""
 
 
-def each_fold(problem: Problem, work: Callable[[int], T]) -> list[T]:
-    return [work(number) for number in range(len(problem.folds))]
+def each_fold(
+    problem: Problem, work: Callable[[int], T], numbers: Sequence[int] | None = None
+) -> list[T]:
+    """The results for these folds, or all, in order. Folds share nothing that they change."""
+    numbers = range(len(problem.folds)) if numbers is None else numbers
+    threads = min(thread_count(problem), len(numbers)) if len(numbers) > 1 else 1
+    if threads == 1:
+        return [work(number) for number in numbers]
+    interrupt = Interrupt()
+    with ThreadPoolExecutor(threads, initializer=interrupt.listen) as pool:
+        try:
+            return list(pool.map(work, numbers))
+        finally:  # on Ctrl-C or an error, the others stop at their next check
+            interrupt.set()
+
+
+def thread_count(problem: Problem) -> int:
+    """`n_jobs` as scikit-learn reads it: −1 is every core, and −2 all but one."""
+    wanted = problem.n_jobs or 1
+    if wanted == 1 or problem.final.design.columns.size < _WORTH_A_THREAD:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return wanted if wanted > 0 else max((cores or 1) + 1 + wanted, 1)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import admmbda
 from admmbda import BilevelRegressor, SparseGroup
-from admmbda.compiled import KERNELS
+from admmbda.compiled import KERNELS, warm_up
 from tests.core.reference import LOSSES, regression
 
 FIT = """
@@ -22,11 +22,11 @@ assert not {"ray", "mlflow", "hydra", "runners", "optuna", "hyperopt"} & set(sys
 def test_no_input_makes_a_kernel_compile_again():
     X, y = regression(0, 30, 12)
     X.flags.writeable = y.flags.writeable = False
-    before = [len(kernel.signatures) for kernel in KERNELS]
+    warm_up()
     for loss in LOSSES:
         BilevelRegressor(loss, cv=2, bounds=(0, 3)).fit(X[::-1, ::2], y[::-1])
         BilevelRegressor(loss, SparseGroup([0, 1] * 6), cv=2).fit(X.astype("f4"), y)
-    assert [len(kernel.signatures) for kernel in KERNELS] == [max(count, 1) for count in before]
+    assert [len(kernel.signatures) for kernel in KERNELS] == [1] * len(KERNELS)
 
 
 def test_processes_share_one_compilation_where_nothing_can_be_written(tmp_path):
@@ -51,4 +51,8 @@ def test_processes_share_one_compilation_where_nothing_can_be_written(tmp_path):
     later = subprocess.run([sys.executable, "-c", FIT], **options)
     assert [process.returncode for process in (*together, later)] == [0, 0, 0], outputs
     assert later.stdout.split() == ["0.8", str(install / "__init__.py")]
-    assert sum("compiling" in errors for _, errors in outputs) == 1 and not later.stderr
+    assert any("compiling" in errors for _, errors in outputs) and not later.stderr
+    compiled = [path.name for path in tmp_path.rglob("*.nbc")]
+    assert len(compiled) == len(list(tmp_path.rglob("*.nbi"))), "a kernel was compiled twice"
+    assert any("pivot_quadratic" in name for name in compiled)
+    assert not any("piecewise" in name or "groups" in name for name in compiled)

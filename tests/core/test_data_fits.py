@@ -147,8 +147,8 @@ def test_hypergradients_with_every_option(loss, name, given_as):
     problem = posed(
         loss, given_as(X * rng.uniform(0.1, 9, 12)), y, 50, rng.uniform(0.3, 2, 90), **options
     )
-    depth = 0.5 if name == "groups" else 0.15  # deeper, a kinked loss rests on a vertex
-    assert compare(problem, depth, ridge=1.0, h=1e-5, rtol=3e-3).max() > 1e-3
+    # At some λ a kinked loss rests on a vertex, where both gradients are zero.
+    assert max(compare(problem, d, 1.0, 1e-5, 3e-3).max() for d in (0.04, 0.08, 0.15, 0.25)) > 1e-3
 
 
 @pytest.mark.parametrize("loss", ["logistic", "poisson"])

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import threading
 import tracemalloc
 from functools import partial
 
@@ -175,6 +176,7 @@ def test_cross_validated_error_keeps_up_with_elastic_net_cv(name):
     "options, message",
     [
         ({"cv": 1}, "cv must be a whole number, at least 2"),
+        ({"n_jobs": 0}, "n_jobs must be None or a whole number other than 0"),
         ({"cv": 61}, "too few rows: X has n_samples=60"),
         ({"cv": []}, "cv gave no splits"),
         ({"cv": [([0, 99], [1])]}, "split 0 of cv does not index the 60 rows"),
@@ -197,3 +199,39 @@ def test_bad_options_are_named(options, message):
 def test_the_manuals_examples_run(page):
     names = run_examples(page)
     assert names["model"].converged_ and names["model"].coef_.any()
+
+
+@pytest.mark.parametrize("loss", ["squared", "l1"])
+def test_threads_give_the_same_result(loss, monkeypatch):
+    X, y = regression(0, 900, 120, noise=2.0)
+    y = y + X[:, 3:60].sum(axis=1) / 3
+    plain, seen, solve = BilevelRegressor(loss).fit(X, y), set(), evaluator.solve_lower
+
+    def watched(*arguments):
+        seen.add(threading.current_thread().name)
+        return solve(*arguments)
+
+    monkeypatch.setattr(evaluator, "solve_lower", watched)
+    threaded = BilevelRegressor(loss, n_jobs=2).fit(X, y)
+    np.testing.assert_array_equal(threaded.coef_, plain.coef_)
+    assert [s.val_error for s in threaded.history_] == [s.val_error for s in plain.history_]
+    assert len(seen) > 2
+
+
+def test_an_interrupt_in_one_thread_stops_the_solves_in_the_others(monkeypatch):
+    X, y = regression(0, 900, 120)
+    started, solve = threading.Event(), evaluator.solve_lower
+
+    def fails_or_never_ends(training, *arguments):
+        if training.design.rows[0]:  # the first fold
+            started.wait()
+            raise KeyboardInterrupt
+        started.set()
+        while True:
+            solve(training, *arguments)
+
+    monkeypatch.setattr(evaluator, "solve_lower", fails_or_never_ends)
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        BilevelRegressor(n_jobs=2).fit(X, y)
+    assert threading.active_count() == before

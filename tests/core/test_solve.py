@@ -11,7 +11,8 @@ from sklearn.linear_model import ElasticNet, QuantileRegressor
 from admmbda import solve
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.lower import admm
-from admmbda.lower.solver import solve_lower
+from admmbda.lower.point import Point
+from admmbda.lower.solver import certify, objective_at, solve_lower
 from admmbda.options import Options
 from tests.core.reference import (
     KINDS,
@@ -176,3 +177,13 @@ def test_an_exact_fit_of_collinear_data_with_the_l2_loss_is_certified(seed):
     X, y = bodyfat(seed).X_train, bodyfat(seed).y_train
     found = check(X, y, "l2", 1e-4, 1e-6)
     assert np.linalg.norm(X @ found.coef - y) < 1e-9 and found.iterations < 5000
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("size", [1e6, 1e18])
+def test_a_wild_multiplier_cannot_certify_a_poor_point(loss, size):
+    X, y = regression(0, 30, 5)
+    training, lam = Options(loss=loss, fit_intercept=True).training(X, y), np.array([0.01, 0.0])
+    point = Point(np.array([4]), np.array([9.0]), 0.0, size * np.sin(np.arange(30)))
+    certify(training, lam, 1e-6, point, objective_at(training, lam, point))
+    assert point.gap > 0.5

@@ -5,11 +5,10 @@ in the same cone. An absolute value is a cone with one entry. The scaling is tha
 Todd, in the form of Vandenberghe, "The CVXOPT linear and quadratic cone program solvers" (2010).
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.lazy import lazy
 
 Pair = tuple[Floats, Floats]
 """A height for each cone, and the entries of all of them."""
@@ -62,7 +61,7 @@ class Scaling:
         entries = v[1] + self.w * cones.spread(power * v[0] + along / (1 + self.w0))
         return factor * (self.w0 * v[0] + power * along), cones.spread(factor) * entries
 
-    @cached_property
+    @lazy
     def curvature_parts(self) -> Pair:
         """dy = (diag(diagonal) − bend·bendᵀ) dt within each cone; scalar cones need no bend."""
         cones = self.cones

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from admmbda.arrays import Floats
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
@@ -15,6 +13,8 @@ __all__ = ["accepts", "first_budget", "solve"]
 
 _EXACT = 1e-8
 """A residual below this fraction of the target has lost the digits that z needs."""
+_CLOSE = 1e-3
+"""Below this fraction of the target, a residual needs more digits than the Gram matrix has."""
 _FIRST_SIGMA = 100 * _EXACT
 _AGREE, _CLOSEST = 1e-3, 1e-11
 """σ and ‖r‖ must agree to this fraction of `tol`, or as closely as rounding lets them."""
@@ -36,7 +36,9 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
     sigma = max(math.sqrt(r @ r), _FIRST_SIGMA * fit.length) or 1.0
     below, above, total = 0.0, math.inf, 0
     for _ in range(_ROUNDS if block.penalty.separable else _ROUNDS_WITHOUT_RATE):
-        steps, solved, rate = least_squares(block, sigma, x, r, tol, budget - total)
+        steps, solved, rate = least_squares(
+            block, sigma, x, r if sigma < _CLOSE * fit.length else None, tol, budget - total
+        )
         r, total = block.predict(x) - fit.target, total + steps
         length = math.sqrt(r @ r)
         z = r / max(length, sigma)
@@ -50,7 +52,7 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
         guess = math.inf
         if rate < sigma**2:  # on this face, ‖r‖² is a constant plus a multiple of σ²
             guess = math.sqrt(max(length**2 - rate, 0.0) / (1 - rate / sigma**2))
-        guess = float(np.clip(guess, _SHRINK * sigma, max(_GROW * sigma, length)))
+        guess = min(max(guess, _SHRINK * sigma), max(_GROW * sigma, length))
         sigma = guess if below < guess < above else (below + min(above, _BEYOND * length)) / 2
     return Outcome(x, z, total, False)
 

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from admmbda import interrupt
 from admmbda.arrays import Floats, Table
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
@@ -23,6 +24,10 @@ from admmbda.lower.saddle import weighted_gram
 
 TYPICAL_STEPS, _MOST_STEPS = 18, 80
 _LARGEST_FACTOR = 4000
+_FIRST_SLACK = 0.5
+"""The start is this far inside the cones, as a fraction of the objective."""
+_STALLED = 1e-3
+"""So short a step means that rounding error has taken over."""
 _INSIDE = 0.99
 """A step goes this far toward the boundary of the cones."""
 _PRECISION, _FINEST = 0.03, 1e-10
@@ -32,7 +37,10 @@ _REGULARISATION = (1e-14, 1e-11, 1e-8)
 _WIDE = 1.2
 """With more coordinates than this for each row, the system is solved in the rows' space."""
 
-Solve = Callable[[Floats], Floats]
+Solve = Callable[[Floats, Floats], tuple[Floats, Floats | None]]
+"""Takes (f, g), and gives the dx with H dx + C dz = f and Cᵀdx − K dz = g. It gives dz as well
+where deriving that from dx would lose its digits."""
+Inverse = Callable[[Floats], Floats]
 
 
 def accepts(block: Block) -> bool:
@@ -94,8 +102,9 @@ class _System:
         t[: self.m] -= self.form.b
         constant, lengths = self.middle * (self.C @ np.ones(self.m)), cones.lengths(t)
         first = float(cones.weights @ lengths) or 1.0
-        height, infeasibility = lengths + first / len(lengths) / cones.weights, 1.0
+        height, infeasibility = lengths + _FIRST_SLACK * first / len(lengths) / cones.weights, 1.0
         for step in range(most):
+            interrupt.check()
             slack = height @ cones.weights - t @ self.y
             value = height @ cones.weights + self.middle * t[: self.m].sum() + ridge @ self.x**2 / 2
             if slack <= precision * max(value, precision * first) and infeasibility <= precision:
@@ -111,7 +120,7 @@ class _System:
             centring = float((1 - reach) ** 3 * slack / len(lengths))
             dx, d_height, dt, dy = direction(scaling.corrector(d_height, dt, dy, centring))
             reach = min(_INSIDE * scaling.longest_step(d_height, dt, dy), 1.0)
-            if not (reach > 0 and math.isfinite(dx @ dx + dy @ dy)):
+            if not (reach > _STALLED and math.isfinite(dx @ dx + dy @ dy)):
                 return step
             self.x, self.y = self.x + reach * dx, self.y + reach * dy
             height, t, infeasibility = (
@@ -124,9 +133,12 @@ class _System:
     def _direction(
         self, scaling: Scaling, solve: Solve, residual: Floats, aim: tuple[Floats, Floats]
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        dx = solve(self._lower(scaling.curvature(aim[1])) - residual)
+        m = self.m
+        f = np.bincount(self.places, scaling.curvature(aim[1])[m:], self.k) - residual
+        dx, dz = solve(f, aim[1][:m])
         dt = self._lift(dx)
         dy = scaling.curvature(dt - aim[1])
+        dy[:m] = dy[:m] if dz is None else dz
         return dx, aim[0] + scaling.rise(dy), dt, dy
 
     def _factor(self, scaling: Scaling) -> Solve | None:
@@ -138,17 +150,21 @@ class _System:
             # A free coordinate borrows the least curvature of the others, as a proximal term.
             own[own == 0] = own.min(initial=rows.min(), where=own > 0)
             inner = _definite(weighted_gram(self.Ct, 1 / own), 1 / rows)
-            return inner and (lambda v: (v - self.C @ inner(self.Ct @ (v / own))) / own)
-        matrix = weighted_gram(self.C, rows)
+            return inner and partial(self._by_rows, inner, own)
+        matrix, bend = weighted_gram(self.C, rows), bends[:m] * self.one_norm
         if self.one_norm:
-            bend = self.C @ bends[:m]
-            matrix -= np.outer(bend, bend)
+            matrix -= np.outer(self.C @ bend, self.C @ bend)
         if count := len(self.grouped):
             member = cones.member[-count:]
             vectors = np.zeros((member.max() - member.min() + 1, self.k))
             vectors[member - member.min(), self.grouped] = bends[-count:]
             matrix -= vectors.T @ vectors
-        return _definite(matrix, own)
+        inner = _definite(matrix, own)
+        return inner and (lambda f, g: (inner(f + self.C @ (rows * g - bend * (bend @ g))), None))
+
+    def _by_rows(self, inner: Inverse, own: Floats, f: Floats, g: Floats) -> tuple[Floats, Floats]:
+        dz = inner(self.Ct @ (f / own) - g)
+        return (f - self.C @ dz) / own, dz
 
     def round_off(self, length: float) -> None:
         """Give the form this point, with zeros where t is tiny and y is not on its bound."""
@@ -168,7 +184,7 @@ _RESTING = 1e-2
 """A coefficient's share of the target, over its multiplier's relative distance from its bound."""
 
 
-def _definite(matrix: Table, diagonal: Floats) -> Solve | None:
+def _definite(matrix: Table, diagonal: Floats) -> Inverse | None:
     entries = matrix.reshape(-1)[:: len(matrix) + 1]
     entries += diagonal
     entries[entries == 0] = 1.0

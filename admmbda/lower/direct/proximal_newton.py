@@ -25,6 +25,8 @@ _DRIFT_PER_COLUMN, _DRIFT = 1e-3, (0.05, 0.25)
 """The more a Hessian costs, the further the curvatures may drift before it is replaced."""
 _EXACT = 1e-3
 """With new Hessians each round squares the error, so aiming this far below `tol` is nearly free."""
+_UNSEEN = 0.05
+"""A gain within rounding error ends the rounds; with an old Hessian, one well within it."""
 _FREE_SLOPE = 1e-2
 """An unpenalised coordinate's slope is judged against this fraction of the largest it could be."""
 
@@ -51,14 +53,14 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
             return Outcome(x, z, total, True)
         curvature = fit.curvature(u)
         floor = damping * (fit.ones**2 @ curvature / fit.total or fit.null_curvature)
-        drift = 0.0 if cheap or step < 1 else float(np.clip(_DRIFT_PER_COLUMN * k, *_DRIFT))
+        drift = 0.0 if cheap or step < 1 else min(max(_DRIFT_PER_COLUMN * k, _DRIFT[0]), _DRIFT[1])
         moving = (x != 0) | (violation > 0)
         moving[k:] = True
         G = block.hessian(np.flatnonzero(moving[:k]), np.maximum(curvature, floor), drift)
         target, spent, solved = _model_minimum(block, G, gradient, x, moving, tol, budget - total)
         d, change = target - x, block.penalty.value(target[:k], block.lam) - penalty
         promise, along, objective = gradient @ d + change, block.predict(d), loss + penalty
-        noise, step, total = ROUNDING * objective, 1.0, total + spent
+        noise, step, total = ROUNDING * objective + fit.rounding_floor(0.0) / 10, 1.0, total + spent
         for _ in range(_HALVINGS):
             new = x + step * d if step < 1 else target
             loss, penalty = fit.value(u + step * along), block.penalty.value(new[:k], block.lam)
@@ -69,9 +71,7 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
             return Outcome(x, z, total, False)
         x, u = new, u + step * along
         damping = min(damping / step**2, 1.0) if step < 1 else max(damping / 10, _LEAST_DAMPING)
-        stalled = np.abs(d * scales).max(initial=0.0) <= ROUNDING * (
-            fit.length + np.abs(x) @ scales
-        )
+        stalled = -promise <= (noise if cheap else _UNSEEN * noise)
         if stalled or total >= budget or (not solved and block.penalty.separable):
             return Outcome(x, fit.gradient(u), total, bool(stalled))
     return Outcome(x, fit.gradient(u), total, False)

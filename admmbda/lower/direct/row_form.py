@@ -75,11 +75,14 @@ def row_form(block: Block, x: Floats, z: Floats) -> RowForm:
         return RowForm(C, b, below, above, terms, x, z, scale)
     terms, level = terms.with_free_coordinate(), fit.value(block.predict(x))
     terms.w[-1], terms.low[-1] = block.unit, 0.0
-    band = np.full((1, 2 * len(b)), -block.unit)
     if block.dense:
-        C = np.vstack([np.hstack([C, -C]), band])
+        both = np.empty((len(C) + 1, 2, len(b)))
+        both[:-1, 0], both[-1] = C, -block.unit
+        np.negative(C, out=both[:-1, 1])
+        C = both.reshape(len(both), -1)
     else:
+        band = np.full((1, 2 * len(b)), -block.unit)
         C = sparse.vstack([sparse.hstack([C, -C]), band], format="csr")
     x = np.append(x, level / block.unit if level > _EXACT * fit.length else 0.0)
-    both = np.maximum(np.concatenate([z, -z]), 0.0)
-    return RowForm(C, np.concatenate([b, -b]), 0.0, 2.0, terms, x, both, scale)
+    z = np.maximum(np.concatenate([z, -z]), 0.0)
+    return RowForm(C, np.concatenate([b, -b]), 0.0, 2.0, terms, x, z, scale)

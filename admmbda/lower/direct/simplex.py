@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from admmbda.arrays import Floats
-from admmbda.losses import Structure
+from admmbda.losses import Linf, Structure
 from admmbda.lower.block import Block
 from admmbda.lower.direct import interior_point
 from admmbda.lower.direct.interior_point import TYPICAL_STEPS
@@ -13,7 +13,7 @@ from admmbda.lower.direct.outcome import WORK_PER_CALL, Outcome
 from admmbda.lower.direct.row_form import RowForm, row_form
 from admmbda.lower.pivots.piecewise import pivot_piecewise
 
-_FACTOR_PASSES, _PIVOT_OVERHEAD = 6, 1e4
+_WORKING_SET, _FACTOR_PASSES, _PIVOT_OVERHEAD = 2.5, 6, 1e4
 _BLAS_SPEEDUP, _STEP_OVERHEAD, _STEP_CALLS = 6, 500, 1e6
 """A cost model, in the pivots' multiplications. It chooses a method, and never changes a result's
 certificate."""
@@ -37,8 +37,8 @@ def can_pivot(block: Block) -> bool:
 
 def first_budget(block: Block) -> int:
     """About as many pivots as the interior-point method would cost."""
-    k, m = block.k + 1, block.training.design.m
-    size = min(k, m) / 2
+    k, m = block.k + 1, block.training.design.m * (2 if isinstance(block.fit.loss, Linf) else 1)
+    size = min(k / _WORKING_SET, block.training.design.m)
     pivot_cost = size * (m + k + _FACTOR_PASSES * size) + _PIVOT_OVERHEAD
     step_cost = k * m * min(k, m) / _BLAS_SPEEDUP + _STEP_OVERHEAD * (k + m) + _STEP_CALLS
     return int(TYPICAL_STEPS * step_cost / pivot_cost)

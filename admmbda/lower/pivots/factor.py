@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from admmbda.arrays import Floats, Table
+from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import ZERO, routine
 
 _CANCELLED = 0.1
@@ -29,6 +29,18 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
 def axpy(scale: float, a: Floats, out: Floats, start: int, stop: int) -> None:
     for i in range(np.uintp(start), np.uintp(stop)):
         out[i] += scale * a[i]
+
+
+@routine
+def add_rows(M: Table, rows: Indices, weights: Floats, count: int, out: Floats, width: int) -> None:
+    """out += Σ weights[e]·M[rows[e]]. Four at a time make short loops worth their overhead."""
+    for e in range(0, count - 3, 4):
+        a, b, c, d = M[rows[e]], M[rows[e + 1]], M[rows[e + 2]], M[rows[e + 3]]
+        p, q, r, s = weights[e], weights[e + 1], weights[e + 2], weights[e + 3]
+        for i in range(np.uintp(width)):
+            out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
+    for e in range(count - count % 4, count):
+        axpy(weights[e], M[rows[e]], out, ZERO, width)
 
 
 @routine
@@ -89,7 +101,16 @@ def project_out(Q: Table, v: Floats, parts: Floats, size: int, width: int) -> fl
     clear(parts, size)
     before = after = dot(v, v, ZERO, width)
     for _ in range(2):
-        for i in range(size):
+        for e in range(0, size - 3, 4):
+            a, b, c, d = Q[e], Q[e + 1], Q[e + 2], Q[e + 3]
+            p = q = r = s = 0.0
+            for i in range(np.uintp(width)):
+                p, q, r, s = p + a[i] * v[i], q + b[i] * v[i], r + c[i] * v[i], s + d[i] * v[i]
+            for i in range(np.uintp(width)):
+                v[i] -= p * a[i] + q * b[i] + r * c[i] + s * d[i]
+            parts[e], parts[e + 1] = parts[e] + p, parts[e + 1] + q
+            parts[e + 2], parts[e + 3] = parts[e + 2] + r, parts[e + 3] + s
+        for i in range(size - size % 4, size):
             part = dot(Q[i], v, ZERO, width)
             axpy(-part, Q[i], v, ZERO, width)
             parts[i] += part

@@ -14,6 +14,7 @@ import numpy as np
 from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import ZERO, kernel, routine
 from admmbda.lower.pivots.factor import (
+    add_rows,
     append_column,
     append_row,
     assign,
@@ -54,7 +55,8 @@ class _State(NamedTuple):
     R: Table
     Q: Table
     rows: Table
-    """The tight rows of Cᵀ, side by side in memory."""
+    """The tight rows of Cᵀ, side by side in memory: the e-th is `rows[slots[e]]`."""
+    slots: Indices
     sizes: Indices
     moving: Indices
     tight: Indices
@@ -88,10 +90,10 @@ def pivot_piecewise(
     """
     k, m = C.shape
     most = min(k, m) + 1
-    rowwise, places = np.zeros((3, m)), np.zeros((3, k + 2), np.intp)
+    rowwise, places = np.zeros((3, m)), np.zeros((4, k + 2), np.intp)
     factor = np.empty((most, most)), np.empty((most, k + 1)), np.empty((most, k))
     s = _State(
-        C, terms, below, above, x, z, rowwise[0], factor[0], factor[1], factor[2],
+        C, terms, below, above, x, z, rowwise[0], factor[0], factor[1], factor[2], places[3],
         places[0], places[1], places[2], rowwise[1], np.zeros((_MORE + 1, k + 1)),
     )  # fmt: skip
     kinks, heap = np.empty((3, m + 2 * k)), np.empty(m + 2 * k, np.intp)
@@ -128,6 +130,8 @@ _STUCK, _NO_DESCENT, _KINK, _FULL_STEP = -2, -1, 0, 1
 def _start(s: _State, b: Floats) -> None:
     """Read the moving coordinates and the tight rows off the guess."""
     (k, m), x, z, sign, norms = s.C.shape, s.x, s.z, s.each[_SIGN], s.each[_NORMS]
+    for e in range(len(s.rows)):
+        s.slots[e] = e
     for j in range(k):
         norms[j] = math.sqrt(dot(s.C[j], s.C[j], ZERO, m))
         inside = s.terms[_LOW, j] < x[j] < s.terms[_HIGH, j]
@@ -170,8 +174,7 @@ def _price(s: _State) -> tuple[int, int, float]:
     (k, m), count, mu, slope = s.C.shape, s.sizes[1], s.each[_MULTIPLIERS], s.each[_V]
     back_substitute(s.R, mu, count)
     assign(1.0, s.each[_LOOSE], slope, k)
-    for e in range(count):
-        axpy(mu[e], s.rows[e], slope, ZERO, k)
+    add_rows(s.rows, s.slots, mu, count, slope, k)
     rounding = _COLUMN_ROUNDING * math.sqrt(dot(s.z, s.z, ZERO, m) + dot(mu, mu, ZERO, count))
     column, row, best, rate, t = -1, -1, 0.0, 0.0, s.terms
     for j in range(k):
@@ -191,19 +194,20 @@ def _price(s: _State) -> tuple[int, int, float]:
 def _release_row(s: _State, row: int) -> None:
     i, k, count = s.tight[row], len(s.x), s.sizes[1]
     s.is_tight[i], s.z[i] = 0.0, s.above if s.each[_MULTIPLIERS, row] > s.above else s.below
-    axpy(s.z[i], s.rows[row], s.each[_LOOSE], ZERO, k)
+    slot = s.slots[row]
+    axpy(s.z[i], s.rows[slot], s.each[_LOOSE], ZERO, k)
     drop_column(s.R, s.Q, row, count, s.sizes[0])
     s.sizes[1] -= 1
     for e in range(row, count - 1):
-        s.tight[e] = s.tight[e + 1]
-        assign(1.0, s.rows[e + 1], s.rows[e], k)
+        s.tight[e], s.slots[e] = s.tight[e + 1], s.slots[e + 1]
+    s.slots[count - 1] = slot
 
 
 @routine
 def _free_column(s: _State, j: int, rate: float) -> None:
     size, count, v = s.sizes[0], s.sizes[1], s.each[_V]
     for e in range(count):
-        v[e] = s.rows[e, j]
+        v[e] = s.rows[s.slots[e], j]
     append_row(s.R, s.Q, v, s.each[_WORK], count, size)
     s.moving[size], s.each[_SIGN, j] = j, math.copysign(1.0, s.x[j] if s.x[j] != 0 else rate)
     s.sizes[0] += 1
@@ -214,10 +218,10 @@ def _step(s: _State, descent: float, q: Floats, kinks: Table, heap: Indices) -> 
     """Go along the face, past every kink after which the objective still falls."""
     (k, m), d, t, sign = s.C.shape, s.each[_DIRECTION], s.terms, s.each[_SIGN]
     clear(q, m)
+    add_rows(s.C, s.moving, d, s.sizes[0], q, m)
     found, curvature = ZERO, 0.0
     for a in range(s.sizes[0]):
         j = s.moving[a]
-        axpy(d[a], s.C[j], q, ZERO, m)
         curvature += t[_RIDGE, j] * d[a] * d[a]
         found = note_kinks(
             kinks, found, a, s.x[j], sign[j], d[a], t[_W, j], t[_LOW, j], t[_HIGH, j]
@@ -260,7 +264,7 @@ def _stop_at(s: _State, kink: int, is_bound: bool) -> int:
         i = kink - k
         if not _tighten(s, i):
             return _STUCK
-        axpy(-s.z[i], s.rows[s.sizes[1] - 1], s.each[_LOOSE], ZERO, k)
+        axpy(-s.z[i], s.rows[s.slots[s.sizes[1] - 1]], s.each[_LOOSE], ZERO, k)
         s.r[i] = s.z[i] = 0.0
         return _KINK
     j, rising = s.moving[kink], s.each[_DIRECTION, kink] > 0
@@ -275,10 +279,11 @@ def _stop_at(s: _State, kink: int, is_bound: bool) -> int:
 def _tighten(s: _State, i: int) -> bool:
     """Hold row i at zero, unless the tight rows already do."""
     size, count, v = s.sizes[0], s.sizes[1], s.each[_V]
+    row = s.rows[s.slots[count]]
     for j in range(len(s.x)):
-        s.rows[count, j] = s.C[j, i]
+        row[j] = s.C[j, i]
     for a in range(size):
-        v[a] = s.rows[count, s.moving[a]]
+        v[a] = row[s.moving[a]]
     if not append_column(s.R, s.Q, v, s.each[_WORK], count, size):
         return False
     s.tight[count], s.is_tight[i] = i, 1.0
@@ -291,7 +296,7 @@ def _land(s: _State, b: Floats) -> bool:
     """Move x the least that puts the tight rows exactly on b. False if a bound is in the way."""
     size, count, x, v, d = s.sizes[0], s.sizes[1], s.x, s.each[_V], s.each[_DIRECTION]
     for e in range(count):
-        v[e] = b[s.tight[e]] - dot(s.rows[e], x, ZERO, len(x))
+        v[e] = b[s.tight[e]] - dot(s.rows[s.slots[e]], x, ZERO, len(x))
     forward_substitute(s.R, v, count)
     clear(d, size)
     for e in range(count):

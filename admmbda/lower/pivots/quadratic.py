@@ -10,6 +10,7 @@ import numpy as np
 from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import ZERO, kernel, routine
 from admmbda.lower.pivots.factor import (
+    add_rows,
     assign,
     axpy,
     back_substitute,
@@ -199,9 +200,9 @@ def _step(s: _State, size: int, kinks: Table, heap: Indices) -> tuple[int, int]:
     """Go along d as far as it pays. The outcome is 1 if no kink was met, and −1 for no descent."""
     k, count, descent, curvature = len(s.x), ZERO, 0.0, 0.0
     clear(s.q, k)
+    add_rows(s.G, s.moving, s.d, size, s.q, k)
     for a in range(size):
         j, rate = s.moving[a], s.d[a]
-        axpy(rate, s.G[j], s.q, ZERO, k)
         descent += _slope(s, j) * rate
         count = note_kinks(kinks, count, a, s.x[j], s.sign[j], rate, s.w[j], s.low[j], s.high[j])
     for a in range(size):

@@ -1,0 +1,121 @@
+"""The solvers that take over on large problems, against CVXPY, at sizes that just reach them."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from admmbda import solve
+from admmbda.lower.block import Block
+from admmbda.lower.direct import interior_point, screening
+from admmbda.lower.hessian import Hessian
+from admmbda.lower.solver import solve_lower
+from admmbda.methods import select
+from admmbda.problem import Problem
+from admmbda.upper import evaluator
+from tests.core.families import data, penalty_of, posed
+from tests.core.reference import clarabel, regression
+from tests.core.test_data_fits import check
+from tests.core.test_hypergradient import compare
+
+pytestmark = pytest.mark.filterwarnings("error")
+EVERYTHING = ("weights", "factors", "scaled")
+
+
+def calls_of(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(function(*a, **k)) or calls[-1])
+    return calls
+
+
+@pytest.mark.parametrize("loss", ["l1", "linf", "quantile", "l2"])
+@pytest.mark.parametrize("name", ["elastic_net", "lasso", "groups"])
+@pytest.mark.parametrize("shape", [(25, 60), (60, 12)])
+def test_the_interior_point_method_alone_is_certified(loss, name, shape):
+    (m, n), rng = shape, np.random.default_rng(0)
+    options = {"penalty": penalty_of(name, n), "penalty_factor": np.r_[rng.uniform(1, 9, n - 1), 0]}
+    problem = posed(loss, *data(loss, 0, m + 5, n), m, rng.uniform(0.3, 3, m + 5), **options)
+    lam = 0.1 * np.exp(problem.space.spread(problem.space.unit))
+    block = Block(problem.final, np.arange(n), lam)
+    start = np.zeros(n + block.has_intercept), problem.final.fit.null_z
+    x, z, steps, _ = interior_point.solve(block, *start, 1e-7, 100)
+    exact = solve_lower(problem.final, lam, 1e-9)
+    assert steps < 30 and block.gap(x, z) < 1e-4
+    assert block.objective(x) == pytest.approx(exact.objective, rel=1e-5)
+    assert (
+        set(exact.support) <= set(x.nonzero()[0])
+        and np.count_nonzero(x[:n]) <= len(exact.support) + 2
+    )
+
+
+@pytest.mark.parametrize("loss", ["l1", "quantile"])
+@pytest.mark.parametrize("name", ["elastic_net", "weighted"])
+@pytest.mark.parametrize("extras, intercept", [((), False), (EVERYTHING, True)])
+def test_tall_data_is_solved_on_its_doubtful_rows(loss, name, extras, intercept, monkeypatch):
+    outcomes = calls_of(monkeypatch, screening, "solve")
+    found = check(loss, name, 0, (1500, 10), extras, intercept, depth=0.02)
+    assert found.gap < 1e-10 and outcomes and all(outcome.solved for outcome in outcomes)
+
+
+@pytest.mark.parametrize("kind", ["tied", "exact", "heteroscedastic", "leverage", "rare"])
+def test_screening_withstands_rows_that_break_its_assumptions(kind):
+    (X, y), rng = (
+        regression(0, 1500, 8, noise=0.0 if kind == "exact" else 1.0),
+        np.random.default_rng(0),
+    )
+    if kind == "tied":
+        X, y = 1.0 * (X > 0), np.round(y / 2)
+    elif kind == "heteroscedastic":
+        y += np.exp(3 * X[:, 3]) * rng.standard_normal(1500)
+    elif kind == "leverage":
+        X[:, 4:] = rng.standard_cauchy((1500, 4))
+    elif kind == "rare":
+        X[:, 4:] = rng.random((1500, 4)) < 0.004
+        y += 30 * X[:, 4:].sum(axis=1)
+    found = solve(X, y, 0.5, 1e-3, "l1", fit_intercept=True)
+    assert found.converged
+    assert found.objective == pytest.approx(clarabel(X, y, 0.5, 1e-3, "l1", True)[0], rel=2e-6)
+
+
+@pytest.mark.parametrize("loss", ["l1", "linf"])
+def test_one_hot_columns_and_a_tied_target_need_no_admm(loss):
+    rng = np.random.default_rng(0)
+    levels = np.c_[rng.integers(0, 150, 1500), 150 + rng.integers(0, 100, 1500)]
+    X = sparse.csr_array((np.ones(3000), (np.arange(1500).repeat(2), levels.ravel())))
+    y, l1 = (
+        np.round(X @ rng.standard_normal(250) + rng.standard_normal(1500)),
+        1 if loss == "l1" else 1e-3,
+    )
+    found = solve(X, y, l1, 0.0, loss, fit_intercept=True)
+    assert found.converged and found.iterations == 0
+    assert found.objective == pytest.approx(clarabel(X, y, l1, 0.0, loss, True)[0], rel=2e-6)
+
+
+@pytest.mark.parametrize("loss", ["squared", "l2", "logistic", "poisson"])
+def test_hundreds_of_nonzeros_match_cvxpy(loss, monkeypatch):
+    drifts = calls_of(monkeypatch, Hessian, "drift")
+    found = check(loss, "elastic_net", 0, (300, 170), EVERYTHING, depth=0.005)
+    assert np.count_nonzero(found.coef) > 110 and found.iterations == 0
+    assert bool(drifts) == (loss in ("logistic", "poisson"))
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+@pytest.mark.parametrize("given_as", [np.asarray, sparse.csr_array])
+def test_hypergradients_from_kept_products(loss, given_as, monkeypatch):
+    for name in ("_DENSE_ENTRIES", "_SPARSE", "_SMALL_GRAM"):
+        monkeypatch.setattr(f"admmbda.lower.block.{name}", 0)
+    X, y = data(loss, 0, 150, 20)
+    X = given_as((X + 1) * (abs(X) > 0.4))
+    problem = posed(loss, X, y, 100, np.linspace(0.5, 2, 150), standardize=True, tol=1e-12)
+    assert compare(problem, h=1e-5).min() > 1e-4
+
+
+def test_racing_spares_solves_and_keeps_the_choice(monkeypatch):
+    X, y = regression(0, 500, 400, noise=2.0)
+    y = y + X[:, 3:40].sum(axis=1)
+    splits = [(np.setdiff1d(range(500), val), val) for val in np.arange(500).reshape(5, -1)]
+    solves = calls_of(monkeypatch, evaluator, "solve_lower")
+    raced, count = select("admm_bda", Problem.cross_validated(X, y, splits)), len(solves)
+    monkeypatch.setattr(evaluator, "_DEAR", np.inf)
+    whole = select("admm_bda", Problem.cross_validated(X, y, splits))
+    assert count < len(solves) - count
+    assert raced.val_error == pytest.approx(whole.val_error, rel=2e-3)
