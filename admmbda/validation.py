@@ -52,6 +52,13 @@ class Validation:
         weights = self.weights * ~rows
         return replace(self, weights=weights / (weights.sum() or 1.0))
 
+    def as_squares(self) -> "Validation":
+        """With a criterion that grows like the squared error: this one, a deviance, or that."""
+        if isinstance(self.criterion, SquaredError):
+            return self
+        own = self.loss.default_criterion() if isinstance(self.loss, Likelihood) else SquaredError()
+        return replace(self, criterion=own)
+
     def _arguments(self, linear: Floats) -> tuple[Floats, Floats, Floats]:
         given = linear if self.criterion.takes_linear_predictor else self.loss.response(linear)
         return self.y, given, self.weights

@@ -6,15 +6,8 @@ import warnings
 from importlib import import_module
 
 SECTIONS = (
-    "everyday",
-    "selection",
-    "baselines",
-    "single",
-    "scale",
-    "accuracy",
-    "sources",
-    "survey",
-    "startup",
+    *("everyday", "degenerate", "resources", "selection", "baselines", "single", "scale"),
+    *("accuracy", "families", "sources", "survey", "startup"),
 )
 
 

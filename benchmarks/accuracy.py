@@ -18,13 +18,17 @@ L1_RATIOS = [0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 1.0]
 
 
 def run(seeds: int) -> None:
-    files = sorted(path for path in DATA.glob("*.*") if path.suffix != ".md")
+    files = regression_files()
     if not files:
         print(f"No data sets in {DATA}.")
         return
     table(
         ("Data", "Test error, ours", "ElasticNetCV", "Ratio ± standard error"), _rows(files, seeds)
     )
+
+
+def regression_files() -> list[Path]:
+    return sorted(path for path in DATA.glob("*.*") if path.suffix != ".md")
 
 
 def splits(path: Path, seeds: range) -> Iterator[tuple[np.ndarray, ...]]:

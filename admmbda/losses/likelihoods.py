@@ -12,6 +12,8 @@ from admmbda.losses.family import DataFit, Family, Structure
 from admmbda.prox import ProxJacobian
 
 _EPSILON = np.finfo(float).eps
+_VANISHED = 1e-13
+"""A probability or a relative mean this far below zero is a vanishing one, lost in rounding."""
 _FLATTEST = 1e-4
 """The least mean curvature by which a step is sized, as a fraction of the null model's."""
 
@@ -121,6 +123,7 @@ class Logistic(Likelihood):
 
     def conjugates(self, y: Floats, slopes: Floats) -> Floats:
         wrong = slopes * (1 - 2 * y)  # the probability of the other class
+        wrong[(wrong < 0) & (wrong > -_VANISHED)] = 0.0
         return wrong * log_or_zero(wrong) + (1 - wrong) * np.log1p(-wrong * (wrong != 1))
 
     def variances(self, y: Floats, slopes: Floats) -> Floats:
@@ -165,8 +168,7 @@ class Poisson(Likelihood):
 
     def conjugates(self, y: Floats, slopes: Floats) -> Floats:
         mean = y + slopes
-        # A mean far below its count is lost when the two are subtracted.
-        mean[(mean < 0) & (mean >= -4 * _EPSILON * y)] = 0.0
+        mean[(mean < 0) & (mean >= -_VANISHED * (y + y.mean()))] = 0.0
         return mean * log_or_zero(mean / (y + (y == 0))) + slopes * (log_or_zero(y) - 1)
 
     def variances(self, y: Floats, slopes: Floats) -> Floats:

@@ -14,6 +14,8 @@ from admmbda.lower.saddle import factorisable
 
 _FIRST_BURST, _LONGEST_BURST = 20, 1000
 """ADMM steps between two attempts at a direct finish."""
+_ADMM_FIRST = 140
+"""On a small block with groups, so many warm ADMM steps cost less than an interior-point solve."""
 _ROUGH = 1e-4
 """A looser tolerance means that the working set is about to change: an exact finish is wasted."""
 _NEWTON_STEPS, _SETBACKS, _PROGRESS = 10, 2, 0.7
@@ -52,6 +54,7 @@ def solve_block(
     solver = direct_solver(block) if effort.direct else None
     budget, burst = solver.first_budget(block) if solver else 1, _FIRST_BURST
     admm, best, exact_tol, tol = None, (math.inf, x, z), tol, max(tol, loose)
+    patience: float = _ADMM_FIRST if block.small and not block.penalty.separable else 0
     while True:
         spent = 0
         if solver and (trust_direct or admm):
@@ -71,7 +74,8 @@ def solve_block(
         best = min(best, found, key=lambda candidate: candidate[0])
         if best[0] <= tol or effort.left <= 0:
             return best[1], best[2], False
-        if admm is None and effort.direct and interior_point.accepts(block):
+        if patience <= 0 and effort.direct and interior_point.accepts(block):
+            patience = math.inf
             gap, x, z, solved = _from_interior(block, *best[1:], exact_tol, effort)
             if (solved and trust_direct) or gap <= tol or (effort.left <= 0 and gap < best[0]):
                 return x, z, solved
@@ -79,7 +83,7 @@ def solve_block(
         admm = admm or start_admm(block, *best[1:])
         steps = min(burst, effort.left)
         x, z = admm.run(steps)
-        effort.iterations += steps
+        effort.iterations, patience = effort.iterations + steps, patience - steps
         if tol > _ROUGH and block.gap(x, z) <= tol:
             return x, z, False
         if solver or _newton_pays(block, x, effort):

@@ -27,6 +27,7 @@ _FIRST_TOL, _TOL_SHARE, _TIGHTEN = 1e-2, 0.3, 0.1
 is solved to a share of `tol`, which leaves room for the other columns."""
 _FREE_ROUNDS, _MOST_ROUNDS = 2, 100
 """After the free rounds the working set only grows, so the loop cannot cycle."""
+_GROWTH, _STALLED_GROWTH = 0.25, 3
 _NULL_TOL = 1e-9
 
 
@@ -50,7 +51,7 @@ def solve_lower(
         x, z, solved = solve_block(
             block, block.pack(point), point.z, _TOL_SHARE * tol, effort, trust_direct, loose
         )
-        point = block.unpack(x, z)
+        previous, point = point.objective if round_ else math.inf, block.unpack(x, z)
         point.vertex = solved and block.penalty.separable
         score = certify(training, lam, tol, point, block.objective(x))
         if point.gap <= tol or effort.left <= 0:
@@ -59,10 +60,12 @@ def solve_lower(
         violations = int(np.count_nonzero(score > 0))
         if violations:
             loose = min(loose, _TIGHTEN * point.gap)
-            if round_ < _FREE_ROUNDS:
+            stalled = point.objective >= previous * (1 - tol)  # degenerate: many columns must join
+            if round_ < _FREE_ROUNDS and not stalled:
                 columns = _working_set(training, lam, point)
             else:
-                size = max(len(point.near) - len(columns), _SPARE, len(columns) // 4)
+                growth = _STALLED_GROWTH if stalled and _dear_rounds(training) else _GROWTH
+                size = max(len(point.near) - len(columns), _SPARE, int(growth * len(columns)))
                 columns = np.union1d(columns, _largest(score, min(size, 2 * violations)))
         elif solved:  # an optimum that the gap does not confirm: leave it to Newton and ADMM
             trust_direct, loose = False, 0.0

@@ -29,17 +29,19 @@ _ON_BOUND = 1e-9
 
 def exactness(problem: Problem, found: Evaluation, probe: Probe) -> str | None:
     """A sentence if nothing but shrinkage and rounding is left of the validation error."""
-    space, judge = problem.space, problem.judge
+    space, judge = problem.space, problem.judge.as_squares()
     at_floor = (space.gather(found.theta) - space.low < _ON_BOUND)[space.leading].all()
-    null = judge.value(problem.null_predictions)
+    error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
     if isinstance(judge.loss, Logistic):
-        certain = at_floor or found.error <= _NEARLY_EXACT * null
+        certain = at_floor or error <= _NEARLY_EXACT * null
         return SEPARABLE if certain and ((found.predicted > 0) == judge.y).all() else None
-    if not (problem.final.fit.length and 0 <= found.error <= _NEARLY_EXACT * null):
+    if not (problem.final.fit.length and error <= _NEARLY_EXACT * null):
         return None
-    if found.error <= _ROUNDING * null:
+    if error <= _ROUNDING * null:
         return EXACT_FIT
-    vanishing = at_floor and probe(found.theta - 1.0).error < _SHRINKAGE_ONLY * found.error
+    vanishing = (
+        at_floor and judge.value(probe(found.theta - 1.0).predicted) < _SHRINKAGE_ONLY * error
+    )
     return EXACT_FIT if vanishing else None
 
 

@@ -4,13 +4,10 @@ Their slope in log λ vanishes at the floor of Λ, so a descent alone would neve
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from admmbda.criteria import SquaredError
 from admmbda.losses import Structure
-from admmbda.losses.likelihoods import Likelihood
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
@@ -50,10 +47,7 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
     space, final, ridges = problem.space, problem.final, ~problem.space.sparsifying
     if not (ridges.any() and best.reducible):
         return
-    # Noise and signal are compared as squared errors, or as deviances.
-    squares = replace(problem.judge, criterion=SquaredError())
-    if isinstance(problem.judge.criterion, SquaredError) or isinstance(final.fit.loss, Likelihood):
-        squares = problem.judge
+    squares = problem.judge.as_squares()
     (total, whole), (error, noise) = (squares.measure(found.predicted) for found in (null, best))
     if not noise:
         return

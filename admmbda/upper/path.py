@@ -20,11 +20,16 @@ _BIAS_ONLY, _BIAS_POWER = 0.01, 1.7
 """Below this fraction of the null model's error, shrinkage is most of the error, which then falls
 like λ². Once it falls more slowly than this power, noise is about to enter."""
 
-_BISECTIONS = 4
+_BISECTIONS, _TIE = 4, 1e-6
 _ROUGHNESS = 0.2
 """How far the relative error may dip between two points that are 1 apart in log λ."""
-_NARROWEST, _FLAT = 0.1, 1e-4
-"""An interval that is narrower in log λ, or whose relative errors differ less, hides nothing."""
+_ROUGH_ROWS = 250
+"""With more validation rows than this, the dips shrink as a standard error does."""
+_NARROWEST, _FLAT, _SHALLOWEST = 0.1, 1e-3, 0.005
+"""An interval hides nothing if it is narrower in log λ, its ends' relative errors differ less, or
+its dip could gain less."""
+_FULL = 0.95
+"""The share of the columns from which a model is as good as unpenalised."""
 
 
 def follow_path(evaluate: Evaluator) -> list[Evaluation]:
@@ -32,9 +37,9 @@ def follow_path(evaluate: Evaluator) -> list[Evaluation]:
     space, long_step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
     shared = np.where(space.leading, space.high, space.low)
     path = [evaluate.shared(shared)]
-    last_gain, step = path[0], long_step
+    last_gain, step, columns = path[0], long_step, np.count_nonzero(evaluate.problem.final.norms)
     while (shared > space.low).any():
-        shared = space.clip(shared - step * space.leading)
+        shared = space.clip(np.where(space.leading, shared - step, shared))
         before, found = path[-1], evaluate.explore(shared)
         if found is None:
             break
@@ -47,6 +52,11 @@ def follow_path(evaluate: Evaluator) -> list[Evaluation]:
         bias_alone = before.error * math.exp(-_BIAS_POWER * step)
         slowing = found is last_gain and bias_alone < found.error < _BIAS_ONLY * path[0].error
         step = _SHORT_STEP * long_step if swelling or slowing else long_step
+        if (
+            found.size >= _FULL * columns
+            and abs(before.error - found.error) < _FLAT * found.reducible
+        ):
+            step = math.inf  # nothing is left to enter or to gain, but for a column in tiny units
     return path
 
 
@@ -55,14 +65,15 @@ def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
 
     With a piecewise linear loss φ is a rough staircase, whose slope does not point to its minimum.
     """
+    roughness = _ROUGHNESS * math.sqrt(min(_ROUGH_ROWS / evaluate.problem.evidence.rows, 1.0))
     for _ in range(_BISECTIONS if len(path) > 1 else 0):
         best = evaluate.best
         excess = np.array([found.error - best.error for found in path]) / (best.reducible or 1.0)
         widths = np.abs(np.diff([found.theta for found in path], axis=0)).max(axis=1)
-        lowest = np.minimum(excess[:-1], excess[1:]) - _ROUGHNESS * widths
+        lowest = np.minimum(excess[:-1], excess[1:]) - roughness * widths
         lowest[(np.abs(np.diff(excess)) < _FLAT) | (widths < _NARROWEST)] = np.inf
-        i = int(np.argmax(lowest <= lowest.min() + _FLAT))  # rounding error must not break a tie
-        if lowest[i] >= 0:
+        i = int(np.argmax(lowest <= lowest.min() + _TIE))  # rounding error must not break a tie
+        if lowest[i] >= -_SHALLOWEST:
             return
         found = evaluate.explore(
             evaluate.problem.space.gather((path[i].theta + path[i + 1].theta) / 2)

@@ -34,6 +34,9 @@ _PRECISION, _FINEST = 0.03, 1e-10
 """It stops at this fraction of `tol`, which leaves room for setting small entries to zero."""
 _REGULARISATION = (1e-14, 1e-11, 1e-8)
 """Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
+_RESTING = (1e-2, 1e-3, 1e-4)
+"""A coefficient is zero if its share of the target is below such a multiple of its multiplier's
+relative distance from its bound. The first that keeps the certificate is taken."""
 _WIDE = 1.2
 """With more coordinates than this for each row, the system is solved in the rows' space."""
 
@@ -61,7 +64,14 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
     system = _System(form, one_norm=block.fit.structure == Structure.EUCLIDEAN)
     with np.errstate(all="ignore"):
         steps = system.run(max(_PRECISION * tol, _FINEST), min(budget, _MOST_STEPS))
-    system.round_off(block.fit.length)
+    form.z, length = system.y[: system.m] + system.middle, block.fit.length
+    for threshold in _RESTING:
+        form.x = system.rounded(length, threshold)
+        found = form.back(len(x), len(z))
+        if block.gap(*found) <= tol:
+            break
+    else:
+        form.x = system.rounded(length, _RESTING[0])
     return Outcome(*form.back(len(x), len(z)), steps, False)
 
 
@@ -166,22 +176,14 @@ class _System:
         dz = inner(self.Ct @ (f / own) - g)
         return (f - self.C @ dz) / own, dz
 
-    def round_off(self, length: float) -> None:
-        """Give the form this point, with zeros where t is tiny and y is not on its bound."""
-        self.form.x, self.form.z = self.x.copy(), self.y[: self.m] + self.middle
-        cones, t = self.cones, self._lift(self.x)
-        squares = (
-            self.C.multiply(self.C).sum(axis=1)
-            if sparse.issparse(self.C)
-            else np.vecdot(self.C, self.C)
-        )
+    def rounded(self, length: float, threshold: float) -> Floats:
+        """x, with zeros where t is tiny and y is not on its bound."""
+        cones, C, x, t = self.cones, self.C, self.x.copy(), self._lift(self.x)
+        squares = C.multiply(C).sum(axis=1) if sparse.issparse(C) else np.vecdot(C, C)
         t[self.m :] *= np.sqrt(np.ravel(squares))[self.places] / length
-        resting = cones.lengths(t) < _RESTING * (1 - cones.lengths(self.y) / cones.weights)
-        self.form.x[self.places[resting[cones.member[self.m :]]]] = 0.0
-
-
-_RESTING = 1e-2
-"""A coefficient's share of the target, over its multiplier's relative distance from its bound."""
+        resting = cones.lengths(t) < threshold * (1 - cones.lengths(self.y) / cones.weights)
+        x[self.places[resting[cones.member[self.m :]]]] = 0.0
+        return x
 
 
 def _definite(matrix: Table, diagonal: Floats) -> Inverse | None:

@@ -14,6 +14,8 @@ from admmbda.lower.direct.quadratic import approach, first_budget, has_gram_and_
 __all__ = ["accepts", "first_budget", "solve"]
 
 _ROUNDS, _HALVINGS = 100, 60
+_UNSETTLED = 3
+"""After so many rounds whose sweeps over groups do not settle, Newton steps take over."""
 _ARMIJO = 1e-4
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
 """Every row's curvature is at least the damping times the mean, so that a loss with
@@ -38,6 +40,7 @@ def accepts(block: Block) -> bool:
 def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
     fit, k, scales = block.fit, block.k, block.scales
     u, damping, total = block.predict(x), _FIRST_DAMPING, 0
+    failures = 0
     loss, penalty = fit.value(u), block.penalty.value(x[:k], block.lam)
     cheap, steps, step = len(u) * k**2 < _CHEAP, 1.0 / (fit.null_curvature * scales**2), 1.0
     for _ in range(_ROUNDS):
@@ -72,7 +75,8 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
         x, u = new, u + step * along
         damping = min(damping / step**2, 1.0) if step < 1 else max(damping / 10, _LEAST_DAMPING)
         stalled = -promise <= (noise if cheap else _UNSEEN * noise)
-        if stalled or total >= budget or (not solved and block.penalty.separable):
+        failures += not solved
+        if stalled or total >= budget or failures > _UNSETTLED * (not block.penalty.separable):
             return Outcome(x, fit.gradient(u), total, bool(stalled))
     return Outcome(x, fit.gradient(u), total, False)
 

@@ -14,7 +14,7 @@ from admmbda.penalties import Terms
 
 _MANY = 100
 """From so many coordinates on, sweeps and LAPACK's factor beat pivots that add one at a time."""
-_SWEEPS, _GROUP_SWEEPS = 40, 300
+_SWEEPS, _GROUP_SWEEPS = 40, 100
 """Sweeps that have not settled by then are crawling, and a Newton step does better."""
 _SWEEP_DENSITY = 0.7
 """With more non-zeros than this for each row, the support is too ill-conditioned for sweeps."""
