@@ -14,7 +14,8 @@ from benchmarks.harness import DATA, half_mse, ratio_of_means, table, timed
 MFEAT = DATA / "sources" / "mfeat.csv.gz"
 Split = tuple[Any, ...]
 """Each column's source, X, y, X_test and y_test."""
-OPTUNA_SEEDS = 10
+OPTUNA_SEEDS = 5
+"""Its hundred trials take a minute, so it runs on the first few splits."""
 
 
 def run(seeds: int) -> None:

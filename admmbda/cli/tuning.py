@@ -56,7 +56,7 @@ def fit_table(table: Table, settings: dict[str, Any]) -> Fit:
     folds = KFold(settings["cv"], shuffle=True, random_state=settings["random_state"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        estimator = BilevelRegressor(**settings | {"cv": folds}).fit(X, table.y)
+        estimator = BilevelRegressor(**settings).set_params(cv=folds, n_jobs=-1).fit(X, table.y)
     model = Model.from_coefficients(table, preparation, estimator.coef_, estimator.intercept_)
     return Fit(model, estimator, caught)
 

@@ -18,7 +18,7 @@ the noise, so in a closer fit the factor grows as the residual shrinks."""
 _CLEAR_GAIN, _STANDARD_ERRORS = 0.1, 2
 """What standardising must gain, relatively and in standard errors, to be advised."""
 
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 64, 2000
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 40, 2000
 """So many are enough to compare two sets of rows."""
 _FEWEST_ROWS = 10
 _SHIFT, _STRETCH = 1.0, 2.5

@@ -14,6 +14,8 @@ ROUNDING = 2e-14
 """About a hundred units in the last place: what computing Ax and Aᵀz may lose."""
 _SOLVED_FOR = 10
 """A z that is solved for, not read off the residual, loses so many times more."""
+_STEEPER = 100
+"""A smooth loss's slope is at most about √(2·value·curvature); this allows for a varying one."""
 _INSIDE = 1 + 4e-15
 """Shortening z by this much more keeps rounding error from leaving it outside a norm's ball."""
 
@@ -81,9 +83,12 @@ def gap_within_rounding(
     error = ROUNDING * (fit.length + reach)
     if primal <= fit.rounding_floor(error):
         return 0.0
-    shorter = max(1.0, fit.dual_norm(z))  # or a wild z would buy itself any amount of forgiveness
-    z, g = z / shorter, g / shorter
+    # z stands for the loss's slope, so it is cut to a size that a slope could have. Otherwise a
+    # wild z would buy itself any amount of forgiveness.
     size = math.sqrt(z @ z)
+    steepest = _STEEPER * math.sqrt(2 * primal * fit.null_curvature)
+    shorter = max(1.0, fit.dual_norm(z) or size / steepest)
+    z, g, size = z / shorter, g / shorter, size / shorter
     if fit.structure in LEAST_SQUARES:
         drift = error * size / max(-float(fit.target @ z) / (size or 1.0), error)
     else:

@@ -52,7 +52,7 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
     """
     best, problem = evaluate.best, evaluate.problem
     limit = best.error + problem.evidence.standard_error(best.predicted)
-    as_good = [best, *(e for e in evaluate.recent.values() if e.converged and e.error <= limit)]
+    as_good = [best, *(e for e in evaluate.seen if e.converged and e.error <= limit)]
     fewest = min(found.size for found in as_good)
 
     def misfit(found: Evaluation) -> float:

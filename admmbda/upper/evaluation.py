@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from admmbda.arrays import Floats
 from admmbda.lower.point import Point
 
@@ -27,6 +29,11 @@ class Evaluation:
     """Its place in the history."""
     size: float
     """The mean number of penalised non-zeros."""
+
+    def drop_multipliers(self) -> None:
+        """Free what only a warm start or a hypergradient would need."""
+        for point in (*self.starts, *self.points):
+            point.z = np.empty(0)
 
     def beats(self, other: "Evaluation") -> bool:
         """Certified results come first; a difference within rounding error is a tie."""

@@ -23,8 +23,9 @@ Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 Solved = tuple[Point, Point, Floats]
 """A fold's solution from the solver, the one to judge, and its predictions."""
 
-_REMEMBERED = 64
-"""So many recent solutions are kept for warm starts."""
+_REMEMBERED, _FEWEST, _SHARE_OF_DATA, _SMALL_MEMORY = 64, 3, 0.3, 2**20
+"""So many recent solutions are kept for warm starts. A `frugal` evaluator, whose search moves in
+small steps, keeps fewer where their multipliers would rival the data."""
 _DEAR = 50
 """From so many non-zeros on, a solve costs far more than asking whether it is needed."""
 _HEATS = (1, 3)
@@ -39,15 +40,23 @@ class Evaluator:
     best: Evaluation
 
     def __init__(
-        self, problem: Problem, chooser: Chooser | None = None, started: float | None = None
+        self,
+        problem: Problem,
+        chooser: Chooser | None = None,
+        started: float | None = None,
+        frugal: bool = False,
     ) -> None:
         self.problem, self.chooser = problem, chooser
         self.started = started or time.perf_counter()
         self.history: list[Step] = []
         self.short_solves = 0
         space = problem.space
-        self.recent: dict[int, Evaluation] = {}
-        self._places = np.empty((_REMEMBERED, len(space.ties)))
+        self.seen: list[Evaluation] = []
+        """Every evaluation, if `frugal`; the recent ones and the best keep their multipliers."""
+        self.frugal, self.recent = frugal, dict[int, Evaluation]()
+        self._places = np.empty(
+            (_frugal_count(problem) if frugal else _REMEMBERED, len(space.ties))
+        )
         self._penalised = ~problem.final.penalty.unpenalised(problem.final.design.n)
         self._closeness = np.where(space.sparsifying, 1.0, _RIDGE_DISTANCE)[space.ties]
 
@@ -70,12 +79,16 @@ class Evaluator:
 
     def _record(self, found: Evaluation, extras: dict[str, float]) -> Evaluation:
         theta = found.theta
-        slot = found.index % _REMEMBERED
+        slot = found.index % len(self._places)
+        forgotten = self.recent.get(slot)
+        self.seen += [found] * self.frugal
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
         if not self.history or found.beats(self.best):
             self.best = found
+        if forgotten and forgotten is not self.best:
+            forgotten.drop_multipliers()
         point = found.points[0]
         model = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
@@ -147,7 +160,7 @@ class Evaluator:
 
     def diagnose(self, found: Evaluation) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """A sentence if the fit is exact, and if not, one for each bound of Λ in its way."""
-        problem, probe = self.problem, partial(self.probe, start=found)
+        problem, probe = self.problem, self.probe
         if sentence := exactness(problem, found, probe):
             return (sentence,), ()
         return (), tuple(edges(problem, found, probe, self.shrinkage(found)))
@@ -180,3 +193,9 @@ class Evaluator:
             return None
         distances = abs(self._places[: len(self.recent)] - theta).dot(self._closeness)
         return self.recent[int(distances.argmin())]
+
+
+def _frugal_count(problem: Problem) -> int:
+    each = sum(fold.training.reduced.design.m + fold.validation.m for fold in problem.folds)
+    room = max(_SHARE_OF_DATA * problem.final.design.columns.size, _SMALL_MEMORY)
+    return min(max(int(room / each), _FEWEST), _REMEMBERED)

@@ -64,6 +64,7 @@ def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
     """Halve the intervals that could hide the lowest error, and add their midpoints to the path.
 
     With a piecewise linear loss φ is a rough staircase, whose slope does not point to its minimum.
+    The null model has no slope either, and a weak signal's valley may lie within the first step.
     """
     roughness = _ROUGHNESS * math.sqrt(min(_ROUGH_ROWS / evaluate.problem.evidence.rows, 1.0))
     for _ in range(_BISECTIONS if len(path) > 1 else 0):

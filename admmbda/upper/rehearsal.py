@@ -11,6 +11,9 @@ from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
+_TOL = 1e-4
+"""A rehearsal's models are never returned, and its verdict needs few digits."""
+
 
 def deal(problem: Problem, parts: int, seed: int) -> Indices:
     """A part for each of the folds' validation rows, at random but evenly along the target.
@@ -43,5 +46,7 @@ def without(
                 start = carried(training.reduced, np.exp(best.theta) * fold.scale, start)
         folds.append(fold)
         starts.append(start)
-    rehearsal = Evaluator(replace(problem, folds=folds), evaluate.chooser)
+    rehearsal = Evaluator(
+        replace(problem, folds=folds, tol=max(problem.tol, _TOL)), evaluate.chooser
+    )
     return rehearsal, rehearsal.probe(best.theta, replace(best, starts=starts))

@@ -15,9 +15,9 @@ def tune_shared(
     problem: Problem, settings: DescentSettings, started: float | None = None
 ) -> Evaluator:
     """Search with all ties in place. The result is the `best` of the evaluator returned."""
-    evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started)
+    evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started, frugal=True)
     path = follow_path(evaluate)
-    if problem.rough:
+    if problem.rough or not evaluate.best.size:
         bisect_path(evaluate, path)
     # The other terms can only act on a model that has some features.
     start = next((found for found in (evaluate.best, *path) if found.size), None)

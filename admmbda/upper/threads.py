@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from admmbda.interrupt import Interrupt
 from admmbda.problem import Problem
@@ -22,11 +25,17 @@ def each_fold(
     if threads == 1:
         return [work(number) for number in numbers]
     interrupt = Interrupt()
-    with ThreadPoolExecutor(threads, initializer=interrupt.listen) as pool:
+    # BLAS's own threads would only fight these for the same cores.
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads, initializer=interrupt.listen) as pool:
         try:
             return list(pool.map(work, numbers))
         finally:  # on Ctrl-C or an error, the others stop at their next check
             interrupt.set()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def thread_count(problem: Problem) -> int:

@@ -38,7 +38,11 @@ def untie(evaluate: Evaluator, max_steps: int, seed: int) -> None:
     """Descend in every λ."""
     problem = evaluate.problem
     # An empty model has no slope in any λ, so start from the best one that has features.
-    fitted = (found for found in evaluate.recent.values() if found.size and found.converged)
+    fitted = (
+        found
+        for found in (evaluate.best, *evaluate.recent.values())
+        if found.size and found.converged
+    )
     start = min(fitted, key=lambda found: found.error, default=None)
     if not (start and evaluate.best.reducible):
         return

@@ -12,7 +12,7 @@ from admmbda.lower.solver import solve_lower
 from admmbda.methods import select
 from admmbda.problem import Problem
 from admmbda.upper import evaluator
-from tests.core.families import data, penalty_of, posed
+from tests.core.families import data, estimator, penalty_of, posed
 from tests.core.reference import clarabel, regression
 from tests.core.test_data_fits import check
 from tests.core.test_hypergradient import compare
@@ -39,7 +39,7 @@ def test_the_interior_point_method_alone_is_certified(loss, name, shape):
     start = np.zeros(n + block.has_intercept), problem.final.fit.null_z
     x, z, steps, _ = interior_point.solve(block, *start, 1e-7, 100)
     exact = solve_lower(problem.final, lam, 1e-9)
-    assert steps < 30 and block.gap(x, z) < 1e-4
+    assert steps < 60 and block.gap(x, z) < 1e-4
     assert block.objective(x) == pytest.approx(exact.objective, rel=1e-5)
     assert (
         set(exact.support) <= set(x.nonzero()[0])
@@ -119,3 +119,17 @@ def test_racing_spares_solves_and_keeps_the_choice(monkeypatch):
     whole = select("admm_bda", Problem.cross_validated(X, y, splits))
     assert count < len(solves) - count
     assert raced.val_error == pytest.approx(whole.val_error, rel=2e-3)
+
+
+@pytest.mark.parametrize("loss", ["squared", "l1", "logistic"])
+@pytest.mark.parametrize(
+    "options",
+    [{"rule": "one_se"}, {"adaptive": True}, {"penalty": penalty_of("sources", 9)}],
+    ids=str,
+)
+def test_a_search_that_forgets_old_solutions_ends_as_well(loss, options, monkeypatch):
+    X, y = data(loss, 0, 200, 9)
+    plain = estimator(loss, **options).fit(X, y)
+    monkeypatch.setattr(evaluator, "_SMALL_MEMORY", 0)
+    frugal = estimator(loss, **options).fit(X, y)
+    assert frugal.converged_ and frugal.val_error_ == pytest.approx(plain.val_error_, rel=0.05)

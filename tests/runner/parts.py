@@ -4,12 +4,13 @@ import os
 import signal
 import socket
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from admmbda import Loss, Penalty, ProxJacobian
+from admmbda import Criterion, Loss, Penalty, ProxJacobian
 from admmbda.datasets.synthetic import synthetic
 
 
@@ -17,6 +18,21 @@ def tiny(seed, noise, n_features=12):
     return synthetic(
         seed, noise, n_train=25, n_val=15, n_test=15, n_features=n_features, n_nonzero=2
     )
+
+
+def weighted(seed, noise):
+    parts = {"train": 25, "val": 15, "test": 15}
+    return replace(
+        tiny(seed, noise), **{f"weights_{k}": np.linspace(0, 2, m) for k, m in parts.items()}
+    )
+
+
+class Power(Criterion):
+    def __init__(self, power):
+        self.power = power
+
+    def errors(self, y, predicted):
+        return np.abs(predicted - y) ** self.power
 
 
 def staged(seed, noise, stage):

@@ -29,6 +29,8 @@ def methods_of(plan):
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_config_gives_a_plan(choice):
     needs = {"method=pgm_bda": ["model=elastic_net"], "penalty=sparse_group": ["problem=grouped"]}
+    needs |= {"penalty=source_elastic_net": ["problem=sources"]}
+    needs |= {"model=logistic": ["problem=classes"], "model=poisson": ["problem=counts"]}
     plan = plan_of(choice, *needs.get(choice, []))
     group, name = choice.split("=")
     if group == "experiment":
@@ -81,8 +83,8 @@ def test_the_loss_follows_the_noise():
         ("out=", "out is empty"),
         ("-m time_limit=1,2", "time_limit holds for the whole sweep"),
         ("-m noise=glob(*)", "list the values"),
-        ("method=pgm_bda", "pgm_bda needs the smooth squared loss"),
-        ("-m method=grid,pgm_bda noise=LN", "pgm_bda needs the smooth squared loss"),
+        ("method=pgm_bda", "pgm_bda needs a smooth loss"),
+        ("-m method=grid,pgm_bda noise=LN", "pgm_bda needs a smooth loss"),
         ("method=grid method.points=0", "points"),
         ("problem.n_test=0", "n_test must be 1 or more"),
         ("problem.n_nonzero=501", "n_nonzero=501"),
@@ -171,7 +173,7 @@ def test_passwords_are_hidden(capsys):
 
 def test_the_manual_names_every_key():
     words = set(re.findall(r"[\w.]+", (ROOT / "docs" / "sweep.md").read_text(encoding="utf-8")))
-    for problem in ("synthetic", "grouped", "bodyfat"):
+    for problem in ("synthetic", "grouped", "sources", "classes", "counts", "bodyfat"):
         (config,) = compose([f"problem={problem}"])
         for key in flatten(config):
             assert key.endswith(".name") or {key, key.rpartition(".")[2]} & words, key

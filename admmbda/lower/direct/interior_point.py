@@ -30,13 +30,13 @@ _STALLED = 1e-3
 """So short a step means that rounding error has taken over."""
 _INSIDE = 0.99
 """A step goes this far toward the boundary of the cones."""
-_PRECISION, _FINEST = 0.03, 1e-10
-"""It stops at this fraction of `tol`, which leaves room for setting small entries to zero."""
+_PRECISIONS, _FINEST = (0.03, 1e-4), 1e-11
+"""It stops at the first of these fractions of `tol` that leaves room to zero the small entries."""
 _REGULARISATION = (1e-14, 1e-11, 1e-8)
 """Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
-_RESTING = (1e-2, 1e-3, 1e-4)
-"""A coefficient is zero if its share of the target is below such a multiple of its multiplier's
-relative distance from its bound. The first that keeps the certificate is taken."""
+_RESTING = 1e-2
+"""A coefficient is zero if its share of the target is below this multiple of its multiplier's
+relative distance from its bound."""
 _WIDE = 1.2
 """With more coordinates than this for each row, the system is solved in the rows' space."""
 
@@ -62,17 +62,15 @@ def accepts(block: Block) -> bool:
 def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
     form = row_form(block, x, z)
     system = _System(form, one_norm=block.fit.structure == Structure.EUCLIDEAN)
-    with np.errstate(all="ignore"):
-        steps = system.run(max(_PRECISION * tol, _FINEST), min(budget, _MOST_STEPS))
-    form.z, length = system.y[: system.m] + system.middle, block.fit.length
-    for threshold in _RESTING:
-        form.x = system.rounded(length, threshold)
-        found = form.back(len(x), len(z))
-        if block.gap(*found) <= tol:
+    steps = 0
+    for precision in _PRECISIONS:
+        with np.errstate(all="ignore"):
+            steps += system.run(max(precision * tol, _FINEST), min(budget, _MOST_STEPS) - steps)
+        form.x, form.z = system.rounded(block.fit.length), system.y[: system.m] + system.middle
+        x, z = form.back(len(x), len(z))
+        if block.gap(x, z) <= tol:
             break
-    else:
-        form.x = system.rounded(length, _RESTING[0])
-    return Outcome(*form.back(len(x), len(z)), steps, False)
+    return Outcome(x, z, steps, False)
 
 
 class _System:
@@ -98,6 +96,12 @@ class _System:
         self.places = np.concatenate([self.single, self.grouped])
         self.cones = Cones(np.concatenate(member), np.concatenate(weights))
         self.x, self.y = form.x, np.zeros(self.m + len(self.places))
+        self.t = self._lift(self.x)
+        self.t[: self.m] -= form.b
+        lengths = self.cones.lengths(self.t)
+        self.first = float(self.cones.weights @ lengths) or 1.0
+        self.height = lengths + _FIRST_SLACK * self.first / len(lengths) / self.cones.weights
+        self.infeasibility = 1.0
 
     def _lift(self, x: Floats) -> Floats:
         return np.concatenate([self.Ct @ x, x[self.places]])
@@ -108,16 +112,17 @@ class _System:
 
     def run(self, precision: float, most: int) -> int:
         """Iterate until complementarity and infeasibility are below `precision`, relatively."""
-        cones, ridge, t = self.cones, self.form.terms.ridge, self._lift(self.x)
-        t[: self.m] -= self.form.b
-        constant, lengths = self.middle * (self.C @ np.ones(self.m)), cones.lengths(t)
-        first = float(cones.weights @ lengths) or 1.0
-        height, infeasibility = lengths + _FIRST_SLACK * first / len(lengths) / cones.weights, 1.0
+        cones, ridge = self.cones, self.form.terms.ridge
+        constant = self.middle * (self.C @ np.ones(self.m))
         for step in range(most):
             interrupt.check()
+            height, t = self.height, self.t
             slack = height @ cones.weights - t @ self.y
             value = height @ cones.weights + self.middle * t[: self.m].sum() + ridge @ self.x**2 / 2
-            if slack <= precision * max(value, precision * first) and infeasibility <= precision:
+            if (
+                slack <= precision * max(value, precision * self.first)
+                and self.infeasibility <= precision
+            ):
                 return step
             scaling = cones.scaling(height, t, self.y)
             solve = self._factor(scaling) if scaling.usable else None
@@ -127,17 +132,14 @@ class _System:
             direction = partial(self._direction, scaling, solve, residual)
             _, d_height, dt, dy = direction(scaling.predictor())
             reach = min(scaling.longest_step(d_height, dt, dy), 1.0)
-            centring = float((1 - reach) ** 3 * slack / len(lengths))
+            centring = float((1 - reach) ** 3 * slack / len(height))
             dx, d_height, dt, dy = direction(scaling.corrector(d_height, dt, dy, centring))
             reach = min(_INSIDE * scaling.longest_step(d_height, dt, dy), 1.0)
             if not (reach > _STALLED and math.isfinite(dx @ dx + dy @ dy)):
                 return step
             self.x, self.y = self.x + reach * dx, self.y + reach * dy
-            height, t, infeasibility = (
-                height + reach * d_height,
-                t + reach * dt,
-                infeasibility * (1 - reach),
-            )
+            self.height, self.t = height + reach * d_height, t + reach * dt
+            self.infeasibility *= 1 - reach
         return most
 
     def _direction(
@@ -176,12 +178,12 @@ class _System:
         dz = inner(self.Ct @ (f / own) - g)
         return (f - self.C @ dz) / own, dz
 
-    def rounded(self, length: float, threshold: float) -> Floats:
+    def rounded(self, length: float) -> Floats:
         """x, with zeros where t is tiny and y is not on its bound."""
         cones, C, x, t = self.cones, self.C, self.x.copy(), self._lift(self.x)
         squares = C.multiply(C).sum(axis=1) if sparse.issparse(C) else np.vecdot(C, C)
         t[self.m :] *= np.sqrt(np.ravel(squares))[self.places] / length
-        resting = cones.lengths(t) < threshold * (1 - cones.lengths(self.y) / cones.weights)
+        resting = cones.lengths(t) < _RESTING * (1 - cones.lengths(self.y) / cones.weights)
         x[self.places[resting[cones.member[self.m :]]]] = 0.0
         return x
 

@@ -19,8 +19,6 @@ _SWEEPS, _GROUP_SWEEPS = 40, 100
 _SWEEP_DENSITY = 0.7
 """With more non-zeros than this for each row, the support is too ill-conditioned for sweeps."""
 _MOST_OF_THE_WAY = 0.01
-_SLOPE_TOL = 0.1
-"""The last sweep understates the distance that is left, so it must be well within `tol`."""
 _SPARE_ROOM = 100
 """With so many more moving coordinates than rows, a Newton step in the rows' space is cheaper."""
 _FIRST_PIVOTS, _PIVOTS_PER_COLUMN = 200, 30
@@ -141,6 +139,4 @@ def _descend_groups(
     starts = np.flatnonzero((np.diff(member, prepend=-2) != 0) | (member < 0))
     weights = np.where(member[starts] < 0, 0.0, terms.group_weights[member[starts]])
     starts = np.append(starts, len(x))
-    return *sweep_groups(
-        G, c, origin, terms.w, order, starts, weights, x, _SLOPE_TOL * tol, most
-    ), 0.0
+    return *sweep_groups(G, c, origin, terms.w, order, starts, weights, x, tol, most), 0.0
