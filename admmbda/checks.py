@@ -166,7 +166,7 @@ def _multipliers(given: Any, count: int, name: str, each: str, names: ColumnName
 
 def bounded(penalty: Penalty, bounds: Any, n_features: int, names: ColumnNames = None) -> Penalty:
     """The penalty for these columns, with x held within `bounds` = (low, high)."""
-    penalty = penalty.matched(names).sized(n_features)
+    penalty = penalty.matched_to_names(names).sized(n_features)
     if bounds is None:
         return penalty
     if not isinstance(penalty, Separable):

@@ -99,7 +99,7 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
 def _penalised_norms(training: Training) -> tuple[Floats, Floats]:
     """The penalised columns' lengths, as a norm and as a ridge see them through their factors."""
     penalty = training.regulariser.penalty
-    kept = ~penalty.unpenalised(training.design.n)
+    kept = ~penalty.unpenalised_mask(training.design.n)
     factors = penalty.ridge_weights[kept] if isinstance(penalty, Separable) else 1.0
     return training.norms[kept] / factors, training.norms[kept] / np.sqrt(factors)
 

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pandas import isna
 from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
 from sklearn.model_selection import StratifiedKFold
@@ -153,9 +152,9 @@ def _two_classes(y: np.ndarray, weights: Floats | None) -> np.ndarray:
 
 
 def _check_labels(y: np.ndarray, name: str) -> None:
-    (missing,) = np.nonzero(isna(y))
-    if len(missing):
-        raise ValueError(f"{name} contains NaN at row {missing[0]}: each row needs its class")
+    for row, label in enumerate(y.tolist() if y.dtype.kind in "fO" else ()):
+        if not isinstance(label, str) and str(label) in ("None", "nan", "<NA>"):
+            raise ValueError(f"{name} contains NaN at row {row}: each row needs its class")
 
 
 def _encoded(rows: Rows, classes: np.ndarray, factors: Floats, suffix: str) -> Rows:

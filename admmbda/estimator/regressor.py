@@ -130,7 +130,13 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
     def predict(self, X: Matrix) -> Floats:
         """Xw + c; for the Poisson loss, its exponential."""
         linear = self._linear(X)
-        return self._family.response(linear) if hasattr(self, "_family") else linear
+        return self._family.response(linear)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before an option existed takes its default."""
+        super().__setstate__(vars(BilevelRegressor()) | state)
+        if "coef_" in state and "_family" not in state:
+            self._family = as_loss(self.loss)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

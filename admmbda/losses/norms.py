@@ -23,7 +23,7 @@ _TIED = 1e-12
 class _LeastSquares(Loss):
     """A function of ‖r‖₂, in which scaling the rows is all that weights do."""
 
-    def weighted(self, root: Floats) -> Self:
+    def with_row_weights(self, root: Floats) -> Self:
         return self
 
     def best_constant(self, y: Floats, ones: Floats) -> tuple[float, Floats]:
@@ -46,7 +46,7 @@ class PiecewiseLinear(_Norm):
     structure = Structure.PIECEWISE_LINEAR
     root: Floats | float = 1.0
 
-    def weighted(self, root: Floats) -> Self:
+    def with_row_weights(self, root: Floats) -> Self:
         other = copy.copy(self)
         other.root = root
         return other

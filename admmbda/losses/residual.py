@@ -64,7 +64,7 @@ class Loss(Family):
             step = _SHORT_STEP * math.sqrt((r @ r) / (z @ z))
         return z
 
-    def weighted(self, root: Floats) -> "Loss":
+    def with_row_weights(self, root: Floats) -> "Loss":
         """This loss with the weights root², as a function of the residual times `root`."""
         return _WeightedSum(self, root)
 
@@ -85,7 +85,7 @@ class Loss(Family):
         if self.structure == Structure.SMOOTH:
             if kind.gradient is Loss.gradient or kind.curvature is Loss.curvature:
                 raise ValueError(f"{self!r} is smooth, so it needs gradient(r) and curvature(r)")
-        elif self.structure != Structure.GENERAL and kind.weighted is Loss.weighted:
+        elif self.structure != Structure.GENERAL and kind.with_row_weights is Loss.with_row_weights:
             raise ValueError(
                 f"the structure of {self!r} must be 'smooth' or 'general', not {self.structure!r}"
             )
@@ -96,7 +96,7 @@ class ResidualFit(DataFit):
 
     def __init__(self, loss: Loss, y: Floats, weights: Floats | None, intercept: bool) -> None:
         super().__init__(loss, y, weights, intercept)
-        self.Q = loss if weights is None else loss.weighted(self.ones)
+        self.Q = loss if weights is None else loss.with_row_weights(self.ones)
         if intercept:
             first = float(y[0])  # taking this off first leaves a constant target exactly zero
             constant, self.null_z = self.Q.best_constant(y - first, self.ones)

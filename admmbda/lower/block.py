@@ -77,7 +77,7 @@ class Block:
     @lazy
     def terms(self) -> Terms | None:
         """The penalty on every coordinate in the form that direct solvers take, if it has one."""
-        terms = self.penalty.terms(self.lam)
+        terms = self.penalty.as_terms(self.lam)
         return terms.with_free_coordinate() if terms and self.has_intercept else terms
 
     @property

@@ -85,7 +85,7 @@ def _working_set(training: Training, lam: Floats, point: Point) -> Indices:
     x, penalty = np.zeros(len(near)), training.penalty.take(near, training.design.n)
     x[near.searchsorted(point.support)] = point.values
     score = penalty.priority(x, point.correlations, lam, training.norms[near])
-    kept = (x != 0) | penalty.unpenalised(len(near))
+    kept = (x != 0) | penalty.unpenalised_mask(len(near))
     rivals = _RIVALS * np.count_nonzero(score[~kept] > 0) + _SUPPORT_SHARE * len(point.support)
     score[kept] = np.inf
     return near[_largest(score, int(np.count_nonzero(kept) + rivals) + _SPARE)]
@@ -164,7 +164,7 @@ def on_all_rows(
 def _cold_start(training: Training, lam: Floats, tol: float) -> Point:
     """The null model, or the nearest x that the bounds allow."""
     null = null_model(training)
-    x = training.penalty.clip(null.dense(training.design.n))
+    x = training.penalty.clip_to_bounds(null.dense(training.design.n))
     (support,) = x.nonzero()
     point = replace(null, support=support, values=x[support])
     certify(training, lam, tol, point, objective_at(training, lam, point))

@@ -65,7 +65,9 @@ class Training:
             self.means, self.norms = self.means * scale, self.norms * scale
             self.penalty = self.penalty.in_units(scale)
         self.typical_norm = math.sqrt(self.norms @ self.norms / design.n) or 1.0
-        self.unpenalised = np.flatnonzero(self.penalty.unpenalised(design.n) & (self.norms > 0))
+        self.unpenalised = np.flatnonzero(
+            self.penalty.unpenalised_mask(design.n) & (self.norms > 0)
+        )
         self.free = self.unpenalised[~self.penalty.has_bounds(self.unpenalised)]
         """The columns that neither a penalty nor a bound holds."""
         self.hessian: Hessian | None = None
@@ -110,7 +112,7 @@ class Training:
 
     def model(self, point: Point) -> tuple[Floats, float]:
         """The coefficients of the support and the intercept, for the user's own X."""
-        values = self.penalty.coefficients(point.support, point.values, self.design.scale)
+        values = self.penalty.scaled_coefficients(point.support, point.values, self.design.scale)
         if not self.intercept:
             return values, 0.0
         return values, self.constant(point) - float(self.design.shift[point.support] @ values)
@@ -126,7 +128,7 @@ class Training:
             return point
         values = source.design.coefficients(point.support, point.values)
         part = self.penalty.take(point.support, self.design.n)
-        return replace(point, values=part.clip(values / self.design.scale[point.support]))
+        return replace(point, values=part.clip_to_bounds(values / self.design.scale[point.support]))
 
     @lazy
     def gram(self) -> GramCache:

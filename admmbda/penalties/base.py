@@ -72,7 +72,7 @@ class Penalty(ABC):
         """R*(g). The default is right for norms; a penalty with a ridge gives its own."""
         return 0.0 if self.dual_norm(g, lam) <= 1.0 else math.inf
 
-    def matched(self, names: ColumnNames) -> "Penalty":
+    def matched_to_names(self, names: ColumnNames) -> "Penalty":
         """This penalty with any labelled settings in the order of X's columns."""
         return self
 
@@ -88,7 +88,7 @@ class Penalty(ABC):
         """Which of these columns have a bound."""
         return np.zeros(len(columns), dtype=bool)
 
-    def clip(self, x: Floats) -> Floats:
+    def clip_to_bounds(self, x: Floats) -> Floats:
         """The nearest x that the bounds allow."""
         return x
 
@@ -96,15 +96,15 @@ class Penalty(ABC):
         """This penalty on x, with its bounds kept on the coefficients scale·x."""
         return self
 
-    def coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
+    def scaled_coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
         """scale·x on the support."""
         return values if scale is None else values * scale[support]
 
-    def unpenalised(self, n_features: int) -> np.ndarray:
+    def unpenalised_mask(self, n_features: int) -> np.ndarray:
         """Which columns it leaves alone, whatever λ."""
         return np.zeros(n_features, dtype=bool)
 
-    def terms(self, lam: Floats) -> Terms | None:
+    def as_terms(self, lam: Floats) -> Terms | None:
         """R in the form that the direct solvers take; None leaves it to ADMM."""
         return None
 

@@ -32,14 +32,14 @@ class Exempting(Penalty):
     def many(self) -> bool:
         return self.whole.many
 
-    def unpenalised(self, n_features: int) -> np.ndarray:
+    def unpenalised_mask(self, n_features: int) -> np.ndarray:
         return self.exempt
 
     def take(self, columns: Indices, n_features: int) -> Penalty:
         return Exempting(self.whole.take(columns, n_features), self.exempt[columns])
 
-    def terms(self, lam: Floats) -> Terms | None:
-        terms = self.whole.terms(lam)
+    def as_terms(self, lam: Floats) -> Terms | None:
+        terms = self.whole.as_terms(lam)
         if terms is None or terms.member is None:
             return None
         return terms._replace(w=terms.w * self.kept, member=np.where(self.exempt, -1, terms.member))

@@ -51,7 +51,7 @@ class SparseGroup(Penalty):
     def many(self) -> bool:
         return True
 
-    def matched(self, names: ColumnNames) -> Self:
+    def matched_to_names(self, names: ColumnNames) -> Self:
         return type(self)(in_column_order(self.groups, names, "groups"))
 
     def sized(self, n_features: int) -> Self:
@@ -64,7 +64,7 @@ class SparseGroup(Penalty):
         part.member = self.member[columns]
         return part
 
-    def terms(self, lam: Floats) -> Terms:
+    def as_terms(self, lam: Floats) -> Terms:
         k = len(self.member)
         unbounded = np.full(k, -np.inf), np.full(k, np.inf)
         return Terms(np.full(k, lam[0]), np.zeros(k), *unbounded, self.member, lam[1:])

@@ -60,7 +60,7 @@ class Separable(Penalty):
     def has_bounds(self, columns: Indices) -> np.ndarray:
         return np.isfinite(self.low[columns]) | np.isfinite(self.high[columns])
 
-    def clip(self, x: Floats) -> Floats:
+    def clip_to_bounds(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def in_units(self, scale: Floats) -> Self:
@@ -68,16 +68,16 @@ class Separable(Penalty):
             low=self.low / scale, high=self.high / scale, given=(self.low, self.high)
         )
 
-    def coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
+    def scaled_coefficients(self, support: Indices, values: Floats, scale: Floats | None) -> Floats:
         """Rounding must not carry a coefficient past the bound that the user gave."""
         if scale is None or self.given is None:
-            return super().coefficients(support, values, scale)
+            return super().scaled_coefficients(support, values, scale)
         return (values * scale[support]).clip(self.given[0][support], self.given[1][support])
 
-    def unpenalised(self, n_features: int) -> np.ndarray:
+    def unpenalised_mask(self, n_features: int) -> np.ndarray:
         return self.weights == 0
 
-    def terms(self, lam: Floats) -> Terms:
+    def as_terms(self, lam: Floats) -> Terms:
         return Terms(*self._at(lam), self.low, self.high)
 
     def take(self, columns: Indices, n_features: int) -> Self:

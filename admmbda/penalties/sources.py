@@ -28,7 +28,7 @@ class SourceElasticNet(Separable):
     def ties(self) -> Indices:
         return np.arange(len(self.names)) % 2
 
-    def matched(self, names: ColumnNames) -> Self:
+    def matched_to_names(self, names: ColumnNames) -> Self:
         return type(self)(in_column_order(self.sources, names, "sources"))
 
     def sized(self, n_features: int) -> Self:

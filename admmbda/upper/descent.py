@@ -52,4 +52,4 @@ def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
         promising = -gradient @ move > _PROMISE * settings.step_tol * here.reducible
         if not promising or np.abs(move).max() < settings.step_tol:
             return
-        evaluate.explore(shared + move)
+        evaluate.explore(shared + move, promised=True)

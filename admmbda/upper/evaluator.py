@@ -14,7 +14,7 @@ from admmbda.selection import Selection, Step
 from admmbda.upper.diagnosis import edges, exactness
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.one_se import within_one_se
-from admmbda.upper.racing import plainly_worse
+from admmbda.upper.racing import heats, plainly_worse
 from admmbda.upper.threads import each_fold
 
 Chooser = Callable[[Problem, Fold, Floats, Point], Point]
@@ -28,8 +28,6 @@ _REMEMBERED, _FEWEST, _SHARE_OF_DATA, _SMALL_MEMORY = 64, 3, 0.3, 2**20
 small steps, keeps fewer where their multipliers would rival the data."""
 _DEAR = 50
 """From so many non-zeros on, a solve costs far more than asking whether it is needed."""
-_HEATS = (1, 3)
-"""A race is judged after so many folds."""
 _RIDGE_DISTANCE = 0.1
 """A step in a ridge's log λ changes the support far less than one in a norm's."""
 
@@ -57,24 +55,26 @@ class Evaluator:
         self._places = np.empty(
             (_frugal_count(problem) if frugal else _REMEMBERED, len(space.ties))
         )
-        self._penalised = ~problem.final.penalty.unpenalised(problem.final.design.n)
+        self._penalised = ~problem.final.penalty.unpenalised_mask(problem.final.design.n)
         self._closeness = np.where(space.sparsifying, 1.0, _RIDGE_DISTANCE)[space.ties]
 
     def __call__(self, theta: Floats, **extras: float) -> Evaluation:
         return self._record(self.probe(theta), extras)
 
-    def explore(self, shared: Floats) -> Evaluation | None:
-        """As `shared`, but a dear evaluation is given up, as None, once some folds show it lost."""
+    def explore(self, shared: Floats, promised: bool = False) -> Evaluation | None:
+        """As `shared`, but a dear evaluation is given up, as None, once some folds show it lost.
+
+        `promised` says that the hypergradient, which hears every fold, expects a gain there.
+        """
         theta, problem = self.problem.space.spread(shared), self.problem
         nearest, solved = self._nearest(theta), list[Solved]()
-        if nearest is None or len(problem.folds) == 1 or max(nearest.size, self.best.size) < _DEAR:
+        if nearest is None or max(nearest.size, self.best.size) < _DEAR:
             return self._record(self.probe(theta, nearest), {})
-        solve, count = partial(self._solve, theta, nearest), len(problem.folds)
-        # The heats do not depend on `n_jobs`, so neither does the result.
-        for heat in np.split(np.arange(count), [each for each in _HEATS if each < count]):
+        solve = partial(self._solve, theta, nearest)
+        for heat in heats(problem, promised):
             if solved and plainly_worse(problem, [each[2] for each in solved], self.best):
                 return None
-            solved += each_fold(problem, solve, heat.tolist())
+            solved += each_fold(problem, solve, heat)
         return self._record(self._evaluation(theta, solved), {})
 
     def _record(self, found: Evaluation, extras: dict[str, float]) -> Evaluation:

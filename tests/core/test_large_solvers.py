@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.model_selection import KFold, TimeSeriesSplit
 
-from admmbda import solve
+from admmbda import BilevelRegressor, solve
 from admmbda.lower.block import Block
 from admmbda.lower.direct import interior_point, screening
 from admmbda.lower.hessian import Hessian
@@ -133,3 +134,12 @@ def test_a_search_that_forgets_old_solutions_ends_as_well(loss, options, monkeyp
     monkeypatch.setattr(evaluator, "_SMALL_MEMORY", 0)
     frugal = estimator(loss, **options).fit(X, y)
     assert frugal.converged_ and frugal.val_error_ == pytest.approx(plain.val_error_, rel=0.05)
+
+
+@pytest.mark.parametrize("cv", [TimeSeriesSplit(5), KFold(5)], ids=type)
+def test_a_first_fold_unlike_the_rest_does_not_decide_the_race(cv, monkeypatch):
+    X, y = regression(0, 900, 300)
+    y[180:] += X[180:, 3:150].sum(axis=1)  # the first rows know nothing of these columns
+    raced = BilevelRegressor(cv=cv).fit(X, y)
+    monkeypatch.setattr(evaluator, "_DEAR", np.inf)
+    assert raced.val_error_ <= 1.02 * BilevelRegressor(cv=cv).fit(X, y).val_error_

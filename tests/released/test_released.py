@@ -1,6 +1,7 @@
 """What users wrote or stored with version 0.1 keeps working."""
 
 import json
+import pickle
 from pathlib import Path
 
 import cvxpy as cp
@@ -60,3 +61,14 @@ def test_a_trial_of_format_1_opens_whole_and_keeps_its_case():
     assert now.trial.test_err == pytest.approx(result.trial.test_err)
     if now.trial.data_hash == result.trial.data_hash:  # another BLAS may round the data otherwise
         assert now.trial.case_id == result.trial.case_id
+
+
+def test_a_pickle_without_the_newer_options_predicts_and_refits():
+    X, y = regression(0, 40, 5)
+    model = BilevelRegressor("l1", criterion="squared").fit(X, y)
+    expected = model.predict(X)
+    for name in ("quantile", "rule", "standardize", "penalty_factor", "n_jobs", "_family"):
+        delattr(model, name)
+    loaded = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(loaded.predict(X), expected)
+    np.testing.assert_array_equal(loaded.fit(X, y).predict(X), expected)

@@ -85,7 +85,7 @@ def in_even_units(block: Block, form: RowForm) -> RowForm:
 def without_dust(block: Block, x: Floats) -> Floats:
     penalised = x[: block.k]
     penalised[np.abs(penalised) * block.norms < _DUST * block.fit.length] = 0.0
-    penalised[:] = block.penalty.clip(penalised)
+    penalised[:] = block.penalty.clip_to_bounds(penalised)
     return x
 
 
