@@ -8,9 +8,10 @@ from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
 _NOTABLE_GAIN = 0.02
-_GROWTH, _EXTRA_FEATURES = 1.25, 20
+_GROWTH, _EXTRA_FEATURES, _EXTRA_IF_UNEXPLAINED = 1.25, 20, 40
 """The path ends when the model has outgrown by this much the last one with a notable gain. φ has
-plateaus and bumps, so a rise in error alone says too little."""
+plateaus and bumps, so a rise in error alone says too little. The more of the null model's error is
+left, the more could still be gained, and the further it looks."""
 
 _SHORT_STEP = 0.45
 """The fraction of the loss's step that is taken where the support swells. Solves grow dear with the
@@ -46,7 +47,7 @@ def follow_path(evaluate: Evaluator) -> list[Evaluation]:
         path.append(found)
         if last_gain.error - found.error > _NOTABLE_GAIN * last_gain.reducible:
             last_gain = found
-        elif found.size >= _GROWTH * last_gain.size + _EXTRA_FEATURES:
+        elif found.size >= _horizon(last_gain, null=path[0]):
             break
         swelling = found.size > _SWELLING * before.size + _SWELLING_FEATURES
         bias_alone = before.error * math.exp(-_BIAS_POWER * step)
@@ -58,6 +59,11 @@ def follow_path(evaluate: Evaluator) -> list[Evaluation]:
         ):
             step = math.inf  # nothing is left to enter or to gain, but for a column in tiny units
     return path
+
+
+def _horizon(last_gain: Evaluation, null: Evaluation) -> float:
+    unexplained = min(last_gain.reducible / (null.reducible or 1.0), 1.0)
+    return _GROWTH * last_gain.size + _EXTRA_FEATURES + _EXTRA_IF_UNEXPLAINED * unexplained
 
 
 def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:

@@ -13,7 +13,7 @@ from benchmarks.harness import ms, table
 from benchmarks.survey.family import CYCLE
 from benchmarks.survey.measure import Outcome, measure
 
-TUNING, PUBLISHED = 0, 1000 * CYCLE
+TUNING, PUBLISHED = 0, 2000 * CYCLE
 """The first seed of each half."""
 FEW = ("elastic_net", "lasso")
 _WORST = 5
