@@ -18,7 +18,7 @@ SEPARABLE = (
     "The classes are separable: every validation row is classified rightly, and only the penalty "
     "keeps the coefficients finite. Probabilities near 0 and 1 may be overconfident."
 )
-_ROUNDING, _NEARLY_EXACT = 1e-9, 1e-4
+_ROUNDING, _NEARLY_EXACT, _NEARLY_CERTAIN = 1e-9, 1e-4, 0.02
 """Errors as fractions of the null model's."""
 _SHRINKAGE_ONLY = 0.25
 """An error that is all shrinkage falls by e⁻² when every λ falls by e⁻¹; noise would not."""
@@ -30,10 +30,11 @@ _ON_BOUND = 1e-9
 def exactness(problem: Problem, found: Evaluation, probe: Probe) -> str | None:
     """A sentence if nothing but shrinkage and rounding is left of the validation error."""
     space, judge = problem.space, problem.judge.as_squares()
-    at_floor = (space.gather(found.theta) - space.low < _ON_BOUND)[space.leading].all()
+    on_floor = space.gather(found.theta) - space.low < _ON_BOUND
+    at_floor = on_floor[space.sparsifying].any()
     error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
     if isinstance(judge.loss, Logistic):
-        certain = at_floor or error <= _NEARLY_EXACT * null
+        certain = error <= _NEARLY_CERTAIN * null or on_floor[space.leading].all()
         return SEPARABLE if certain and ((found.predicted > 0) == judge.y).all() else None
     if not (problem.final.fit.length and error <= _NEARLY_EXACT * null):
         return None

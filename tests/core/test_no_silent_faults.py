@@ -14,6 +14,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from admmbda import BilevelRegressor, DataWarning, SourceElasticNet, SparseGroup, WeightedL1, solve
+from benchmarks.survey.family import draw
+from benchmarks.survey.measure import fit
 from tests.core.reference import LOSSES, regression
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -185,3 +187,17 @@ def test_select_from_model_keeps_every_selected_feature():
     ):
         kept = selector.fit(X, y).get_support()
         assert kept[:3].all() and (kept == (selector.estimator_.coef_ != 0)).all()
+
+
+@pytest.mark.parametrize("seed, cause", [(98089, "separable"), (98337, "fit is exact")])
+def test_a_perfect_fit_is_called_so_whichever_lambda_reaches_its_floor(seed, cause):
+    case = draw(seed)
+    (warning,) = fit(case, case.traits["penalty"])[2]
+    assert cause in warning
+
+
+def test_a_plateau_below_lambda_max_does_not_end_the_path():
+    """The error first falls with over 25 features, and then by a third."""
+    case = draw(49258)
+    model = fit(case, "lasso")[0]
+    assert model.val_error_ < 0.7 * model.history_[0].val_error
