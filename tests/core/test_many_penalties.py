@@ -114,6 +114,12 @@ def test_the_manuals_own_loss_and_penalty_match_clarabel(manual):
     assert found.converged and found.objective == pytest.approx(best, rel=2e-6)
 
 
+def test_the_manuals_smooth_loss_and_criterion_are_used(manual):
+    X, y = manual["X"], manual["y"]
+    assert solve(X, y, 2.0, loss=manual["SmoothHuber"](0.5)).iterations == 0
+    assert manual["robust"].converged_ and manual["robust"].score(X, y) > 0.9
+
+
 def test_the_manuals_example_tunes_them_by_gradient(manual):
     assert manual["model"].converged_ and manual["model"].score(manual["X"], manual["y"]) > 0.9
     problem = held_out(loss=manual["Huber"](1.0), penalty=manual["Signed"](), fit_intercept=True)
