@@ -107,7 +107,8 @@ def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
     else:
         data = _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
     model = config["model"]
-    return data if "_target_" in model else _class_weighted(data, model.get("class_weight"))
+    logistic = model.get("loss") == "logistic" and "_target_" not in model
+    return _class_weighted(data, model.get("class_weight")) if logistic else data
 
 
 def _class_weighted(data: Dataset, class_weight: Any) -> Dataset:
@@ -115,6 +116,8 @@ def _class_weighted(data: Dataset, class_weight: Any) -> Dataset:
     if class_weight is None:
         return data
     totals = np.bincount(np.asarray(data.y_train) == 1, data.weights_train, 2)
+    if not totals.all():
+        raise ValueError("model.class_weight needs training rows of both classes, coded 0 and 1")
     factors, weights = class_factors(class_weight, [0, 1], totals), dict[str, Any]()
     for part in ("train", "val", "test"):
         own, second = getattr(data, f"weights_{part}"), np.asarray(getattr(data, f"y_{part}")) == 1

@@ -27,11 +27,11 @@ _ROWS_PER_LAMBDA = 10
 """With so many validation rows for each λ, the prior is guard enough."""
 _STEPS = 8
 """By then the descent has all but converged."""
-_PARTS, _PATIENCE = 3, 2
+_PARTS, _PATIENCE = 3, 3
 _LONGER = 2
 """The real descent has more rows than a rehearsal, and bears so many times its steps."""
-_CROWDING, _STANDARD_ERRORS = (0.0, 2.0), (1.0, 2.0)
-"""With more λ for each row, a chance gain does more harm, so the gain must be clearer."""
+_MOST_STANDARD_ERRORS = 2.0
+"""A chance gain does more harm with more λ, so it must be a standard error for each λ per row."""
 
 
 def untie(evaluate: Evaluator, max_steps: int, seed: int) -> None:
@@ -93,5 +93,5 @@ def _steps_that_pay(evaluate: Evaluator, start: Evaluation, max_steps: int, seed
         if judge.value(unseen[-1]) < judge.value(unseen[best]) - WORTHWHILE * start.reducible:
             best = len(unseen) - 1
     evidence = evaluate.problem.evidence
-    needed = np.interp(len(start.theta) / evidence.rows, _CROWDING, _STANDARD_ERRORS)
+    needed = min(len(start.theta) / evidence.rows, _MOST_STANDARD_ERRORS)
     return _LONGER * best if evidence.significance(unseen[0], unseen[best]) > needed else 0
