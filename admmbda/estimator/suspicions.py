@@ -46,7 +46,7 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
         return None
     each = [_standardised_lasso(fold.training, norms > 0) for fold in problem.folds]
     evaluate = Evaluator(problem.with_penalties(_standardised_lasso(final, norms > 0), each, None))
-    follow_path(evaluate)
+    follow_path(evaluate, evaluate.problem.space.leading)
     other, lowest = evaluate.best, min(step.val_error for step in found.history)
     gain = lowest - other.error
     if gain <= _CLEAR_GAIN * left:

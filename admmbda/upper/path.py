@@ -1,4 +1,4 @@
-"""Stage 1, the path: lower the leading λ from λ_max, with the other terms off."""
+"""Stage 1, the path: lower a norm's λ from λ_max, with the other terms off."""
 
 import math
 
@@ -33,14 +33,14 @@ _FULL = 0.95
 """The share of the columns from which a model is as good as unpenalised."""
 
 
-def follow_path(evaluate: Evaluator) -> list[Evaluation]:
-    """The evaluations, from the largest λ down, each started from the one before."""
+def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
+    """The evaluations with these terms on, from their largest λ down."""
     space, long_step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
-    shared = np.where(space.leading, space.high, space.low)
+    shared = np.where(terms, space.high, space.low)
     path = [evaluate.shared(shared)]
     last_gain, step, columns = path[0], long_step, np.count_nonzero(evaluate.problem.final.norms)
     while (shared > space.low).any():
-        shared = space.clip(np.where(space.leading, shared - step, shared))
+        shared = space.clip(np.where(terms, shared - step, shared))
         before, found = path[-1], evaluate.explore(shared)
         if found is None:
             break

@@ -16,12 +16,16 @@ def tune_shared(
 ) -> Evaluator:
     """Search with all ties in place. The result is the `best` of the evaluator returned."""
     evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started, frugal=True)
-    path = follow_path(evaluate)
+    space = problem.space
+    path = follow_path(evaluate, space.leading)
     if problem.rough or not evaluate.best.size:
         bisect_path(evaluate, path)
-    # The other terms can only act on a model that has some features.
+    # The other terms can only be mixed into a model that has some features.
     start = next((found for found in (evaluate.best, *path) if found.size), None)
-    if start and evaluate.best.reducible and not problem.space.leading.all():
+    if (others := space.sparsifying & ~space.leading).any():
+        # Groups have a valley of their own, which may be far from the lasso's.
+        follow_path(evaluate, others)
+    if start and evaluate.best.reducible and not space.leading.all():
         trade_terms(evaluate, start)
         try_dense_ridge(evaluate, start, null=path[0])
     descend(evaluate, settings)

@@ -189,3 +189,13 @@ def test_the_estimator_names_each_sources_lambdas_and_keeps_its_bounds():
     model = BilevelRegressor("l1", SourceElasticNet(list("bbbaaa")), bounds=(0, 1.5)).fit(X, y)
     assert model.lambda_names_ == ["l1_a", "l2_a", "l1_b", "l2_b"]
     assert model.coef_.min() == 0 and model.coef_.max() == 1.5
+
+
+@pytest.mark.parametrize("seed", [143, 150, 153])
+def test_the_groups_valley_is_found_where_the_best_lasso_interpolates(seed):
+    data = grouped(seed)
+    problem = on(data, SparseGroup(data.groups))
+    assert (
+        best_shared(select("admm_bda", problem)).val_error
+        <= 1.02 * select("grid", problem).val_error
+    )
