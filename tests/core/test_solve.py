@@ -10,6 +10,7 @@ from sklearn.linear_model import ElasticNet, QuantileRegressor
 
 from admmbda import solve
 from admmbda.datasets.bodyfat import bodyfat
+from admmbda.datasets.synthetic import synthetic
 from admmbda.lower import admm
 from admmbda.lower.point import Point
 from admmbda.lower.solver import certify, objective_at, solve_lower
@@ -177,6 +178,13 @@ def test_an_exact_fit_of_collinear_data_with_the_l2_loss_is_certified(seed):
     X, y = bodyfat(seed).X_train, bodyfat(seed).y_train
     found = check(X, y, "l2", 1e-4, 1e-6)
     assert np.linalg.norm(X @ found.coef - y) < 1e-9 and found.iterations < 5000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_l2_fit_with_far_more_features_than_rows_is_certified(seed):
+    data = synthetic(seed, n_train=30, n_features=300)
+    found = check(data.X_train, data.y_train, "l2", 1e-5, 1e-3)
+    assert np.count_nonzero(found.coef) > 200 and found.iterations < 1000
 
 
 @pytest.mark.parametrize("loss", LOSSES)

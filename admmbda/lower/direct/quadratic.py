@@ -20,7 +20,8 @@ _SWEEP_DENSITY = 0.7
 """With more non-zeros than this for each row, the support is too ill-conditioned for sweeps."""
 _MOST_OF_THE_WAY = 0.01
 _SPARE_ROOM = 100
-"""With so many more moving coordinates than rows, a Newton step in the rows' space is cheaper."""
+"""With so many more moving coordinates than rows, a Newton step in the rows' space is cheaper.
+The ℓ2 loss pivots on: with so many it often fits exactly, where those steps fail."""
 _FIRST_PIVOTS, _PIVOTS_PER_COLUMN = 200, 30
 
 
@@ -80,7 +81,8 @@ def minimise(
     most = max(int(WORK_PER_CALL / (len(x) ** 2 + 1)), 1)
     if terms.member is not None:
         return _descend_groups(G, c, origin, terms, x, tol, min(most, budget, _GROUP_SWEEPS))
-    steps, room = 0, max(min(len(x), block.training.design.m + _SPARE_ROOM), 1)
+    spare = len(x) if block.fit.structure == Structure.EUCLIDEAN else _SPARE_ROOM
+    steps, room = 0, max(min(len(x), block.training.design.m + spare), 1)
     if (
         len(x) > _MANY
         and budget > _SWEEPS
