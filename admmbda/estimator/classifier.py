@@ -98,6 +98,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         )
         rows = _encoded(rows, classes, factors, "")
         if held_out is not None:
+            _check_labels(held_out.y, "y_val")
             held_out = _encoded(held_out, classes, factors, "_val")
         found = self._search(Logistic(), rows, held_out, names, groups)
         self.classes_ = classes
@@ -159,7 +160,6 @@ def _check_labels(y: np.ndarray, name: str) -> None:
 
 def _encoded(rows: Rows, classes: np.ndarray, factors: Floats, suffix: str) -> Rows:
     """With y as 0 and 1, and the classes' factors in the weights."""
-    _check_labels(rows.y, f"y{suffix}")
     weights = as_weights(rows.weights, len(rows.y), f"sample_weight{suffix}")
     weights = np.ones(len(rows.y)) if weights is None else weights
     second = np.asarray(rows.y == classes[1])

@@ -81,7 +81,8 @@ class Evaluator:
         theta = found.theta
         slot = found.index % len(self._places)
         forgotten = self.recent.get(slot)
-        self.seen += [found] * self.frugal
+        if self.frugal:
+            self.seen.append(found)
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)

@@ -27,21 +27,26 @@ def within_one_se(
     space, error = problem.space, standard_error(problem, best)
     limit, top = best.error + error, space.spread(space.high)
     up = space.sparsifying[space.ties].astype(float)
+
+    def raised(theta: Floats, step: float) -> Floats:
+        return np.minimum(theta + step * up, np.maximum(top, theta))
+
+    def within(found: Evaluation) -> bool:
+        return found.converged and found.error <= limit
+
     good = (step for step in history if step.val_error <= limit)
     chosen = evaluate(np.log(min(good, key=lambda s: (len(s.support), s.val_error)).lam))
-    chosen = here = chosen if chosen.converged and chosen.error <= limit else best
+    chosen = here = chosen if within(chosen) else best
     while here.size and here.error <= best.error + _GIVE_UP * error:
-        theta = np.minimum(here.theta + _STEP * up, np.maximum(top, here.theta))
+        theta = raised(here.theta, _STEP)
         if (theta == here.theta).all():
             break
         here = evaluate(theta)
-        if here.converged and here.error <= limit:
+        if within(here):
             chosen = here
     for halvings in range(1, _BISECTIONS + 1 if chosen.size else 0):
-        here = evaluate(
-            np.minimum(chosen.theta + _STEP / 2**halvings * up, np.maximum(top, chosen.theta))
-        )
-        if here.converged and here.error <= limit:
+        here = evaluate(raised(chosen.theta, _STEP / 2**halvings))
+        if within(here):
             chosen = here
     return chosen
 
