@@ -10,9 +10,9 @@ from admmbda.lazy import lazy
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.design import SparseDesign
+from admmbda.lower.gram import weighted_gram
 from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
-from admmbda.lower.saddle import weighted_gram
 from admmbda.lower.training import Training
 from admmbda.penalties import Terms
 from admmbda.prox import ProxJacobian
@@ -79,6 +79,11 @@ class Block:
         """The penalty on every coordinate in the form that direct solvers take, if it has one."""
         terms = self.penalty.as_terms(self.lam)
         return terms.with_free_coordinate() if terms and self.has_intercept else terms
+
+    @property
+    def pivotable(self) -> bool:
+        """Whether simplex pivots can work on it."""
+        return self.dense and self.terms is not None and self.terms.member is None
 
     @property
     def affords_gram(self) -> bool:
@@ -167,6 +172,15 @@ class Block:
         facts = self.fit, self.penalty, self.lam, self.objective(x), z, g
         reach = float(np.abs(x[: self.k]) @ self.norms)
         return min(relative_gap(*facts), gap_within_rounding(*facts, self.norms, reach))
+
+    def violators(self, x: Floats, z: Floats) -> int:
+        """How many columns outside the working set should leave zero."""
+        training = self.training
+        g = training.correlations(dual_feasible(training, z))
+        whole = self.unpack(x, z).dense(len(g))
+        score = training.penalty.priority(whole, g, self.lam, training.norms)
+        score[self.columns] = 0.0
+        return int(np.count_nonzero(score > 0))
 
     @lazy
     def scales(self) -> Floats:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from admmbda.arrays import Floats, Indices, Table
+from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.compiled import kernel
 from admmbda.lower.design import Design
 
@@ -68,6 +69,27 @@ class GramCache:
             )
         products = self.design.correlate(self.target, new) - self.means[new] * self.sum
         self.products = np.concatenate([self.products, products])
+
+
+def weighted_gram(B: Matrix, weights: Floats) -> Table:
+    """B·diag(weights)·Bᵀ. A sparse B is best stored by columns."""
+    if not sparse.issparse(B):
+        scaled = B * np.sqrt(weights)
+        return scaled @ scaled.T
+    B, gram = B.tocsc(), np.zeros((B.shape[0], B.shape[0]))
+    _add_outer_products(B.indptr.astype(np.intp), B.indices.astype(np.intp), B.data, weights, gram)
+    return gram
+
+
+@kernel
+def _add_outer_products(
+    starts: Indices, places: Indices, values: Floats, weights: Floats, gram: Table
+) -> None:
+    for j in range(len(weights)):
+        for a in range(starts[j], starts[j + 1]):
+            row, factor = gram[places[a]], weights[j] * values[a]
+            for b in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+                row[np.uintp(places[b])] += factor * values[b]
 
 
 def submatrix(matrix: Table, places: Indices) -> Table:

@@ -31,6 +31,8 @@ class Effort:
     """False leaves out the direct solvers and Newton steps, so that ADMM does everything."""
     iterations: int = 0
     pivots: int = 0
+    outgrown: bool = False
+    """Whether the interior-point method gave the last working set up, and waits for a wider one."""
 
     @property
     def left(self) -> int:
@@ -51,10 +53,26 @@ def solve_block(
     The direct solver and ADMM take turns, each longer than the last. ADMM, whose last digits are
     dear, stops at a gap of `loose` if that is above `tol`.
     """
+    try:
+        return _take_turns(block, x, z, tol, effort, trust_direct, loose)
+    except interior_point.Outgrown as stop:
+        effort.pivots, effort.outgrown = effort.pivots + stop.outcome.steps, True
+        return stop.outcome.x, stop.outcome.z, False
+
+
+def _take_turns(
+    block: Block, x: Floats, z: Floats, tol: float, effort: Effort, trust_direct: bool, loose: float
+) -> tuple[Floats, Floats, bool]:
     solver = direct_solver(block) if effort.direct else None
+    resumed, effort.outgrown = effort.outgrown and interior_point.accepts(block), False
     budget, burst = solver.first_budget(block) if solver else 1, _FIRST_BURST
     admm, best, exact_tol, tol = None, (math.inf, x, z), tol, max(tol, loose)
     patience: float = _ADMM_FIRST if block.small and not block.penalty.separable else 0
+    if resumed:  # x is too rough to be a start for anything else
+        gap, x, z, solved = _from_interior(block, x, z, exact_tol, effort, bool(loose))
+        if (solved and trust_direct) or gap <= tol:
+            return x, z, solved
+        best, patience = (gap, x, z), math.inf
     while True:
         spent = 0
         if solver and (trust_direct or admm):
@@ -76,7 +94,7 @@ def solve_block(
             return best[1], best[2], False
         if patience <= 0 and effort.direct and interior_point.accepts(block):
             patience = math.inf
-            gap, x, z, solved = _from_interior(block, *best[1:], exact_tol, effort)
+            gap, x, z, solved = _from_interior(block, *best[1:], exact_tol, effort, bool(loose))
             if (solved and trust_direct) or gap <= tol or (effort.left <= 0 and gap < best[0]):
                 return x, z, solved
             best = min(best, (gap, x, z), key=lambda candidate: candidate[0])
@@ -91,10 +109,10 @@ def solve_block(
 
 
 def _from_interior(
-    block: Block, x: Floats, z: Floats, tol: float, effort: Effort
+    block: Block, x: Floats, z: Floats, tol: float, effort: Effort, may_grow: bool
 ) -> tuple[float, Floats, Floats, bool]:
     """The interior-point method's gap, x and z, and whether pivots then reached a vertex."""
-    x, z, steps, _ = interior_point.solve(block, x, z, tol, effort.left)
+    x, z, steps, _ = interior_point.solve(block, x, z, tol, effort.left, may_grow)
     effort.pivots += steps
     if simplex.accepts(block):
         vertex = simplex.cross_over(block, x.copy(), z, effort.left)

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator, minres
 
 from admmbda.arrays import Floats, Matrix, Table
 from admmbda.lower.cholesky import back_solve, factorise
+from admmbda.lower.gram import weighted_gram
 
 _FLOOR = 1e-14
 """Added to the diagonal, so that dependent columns or rows leave the system solvable."""
@@ -21,14 +22,6 @@ _ITERATIVE_TOL, _ITERATIONS = 1e-8, 200
 def factorisable(k: int, m: int, dense: bool) -> bool:
     """Whether a system with k columns and m rows is small enough for a dense factor."""
     return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= _LARGEST_SPARSE
-
-
-def weighted_gram(B: Matrix, weights: Floats) -> Table:
-    """B·diag(weights)·Bᵀ."""
-    if sparse.issparse(B):
-        return np.ascontiguousarray((B.multiply(weights) @ B.T).toarray())
-    scaled = B * np.sqrt(weights)
-    return scaled @ scaled.T
 
 
 def solve_definite(

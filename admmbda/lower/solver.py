@@ -12,6 +12,7 @@ from admmbda.compiled import ZERO, kernel
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
+from admmbda.lower.direct import interior_point
 from admmbda.lower.heap import heapify, sift
 from admmbda.lower.inner import Effort, solve_block
 from admmbda.lower.point import Point
@@ -58,7 +59,10 @@ def solve_lower(
             break
         score[columns] = -np.inf
         violations = int(np.count_nonzero(score > 0))
-        if violations:
+        if effort.outgrown:
+            size = max(interior_point.next_size(block) - len(columns), int(_RIVALS * violations))
+            columns = np.union1d(columns, _largest(score, max(size, _SPARE)))
+        elif violations:
             loose = min(loose, _TIGHTEN * point.gap)
             stalled = point.objective >= previous * (1 - tol)  # degenerate: many columns must join
             if round_ < _FREE_ROUNDS and not stalled:

@@ -16,7 +16,6 @@ from admmbda.losses import L1, Linf, Structure
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.direct.row_form import row_form
-from admmbda.lower.direct.simplex import can_pivot
 from admmbda.lower.point import Point
 from admmbda.lower.solver import certify, solve_lower
 from admmbda.lower.training import Training
@@ -52,7 +51,7 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     if not len(block.pack(point)):
         return point
     other = None
-    if can_pivot(block) and training.fit.structure != Structure.GENERAL:
+    if block.pivotable and training.fit.structure != Structure.GENERAL:
         other = _limit(problem, fold, block, point)
     elif not training.duplicates[block.columns].any():
         return point

@@ -22,12 +22,10 @@ class Cones:
         self.scalar = len(member) == len(weights) and bool((np.diff(member) > 0).all())
 
     def dot(self, a: Floats, b: Floats) -> Floats:
-        if self.scalar:
-            return a * b
         return np.bincount(self.member, a * b, len(self.weights)).astype(float, copy=False)
 
     def spread(self, each: Floats) -> Floats:
-        return each if self.scalar else each[self.member]
+        return each[self.member]
 
     def lengths(self, t: Floats) -> Floats:
         return np.abs(t) if self.scalar else np.sqrt(self.dot(t, t))
@@ -38,10 +36,10 @@ class Cones:
         return np.sqrt((height - lengths) * (height + lengths))
 
     def scaling(self, height: Floats, t: Floats, y: Floats) -> "Scaling":
-        return Scaling(self, height, t, y)
+        return (ScalarScaling if self.scalar else ConeScaling)(self, height, t, y)
 
 
-class Scaling:
+class ConeScaling:
     """The matrix W = η·W̄ with W(weight, −y) = W⁻¹(height, t), and that common point."""
 
     def __init__(self, cones: Cones, height: Floats, t: Floats, y: Floats) -> None:
@@ -63,11 +61,9 @@ class Scaling:
 
     @lazy
     def curvature_parts(self) -> Pair:
-        """dy = (diag(diagonal) − bend·bendᵀ) dt within each cone; scalar cones need no bend."""
+        """dy = (diag(diagonal) − bend·bendᵀ) dt within each cone."""
         cones = self.cones
         stretch, squared = 2 * self.w0**2 - 1, self.eta**2
-        if cones.scalar:
-            return 1 / (squared * stretch), self.w
         alone = np.bincount(cones.member) == 1
         diagonal = 1 / np.where(alone, squared * stretch, squared)
         return cones.spread(diagonal), self.w * cones.spread(
@@ -76,8 +72,6 @@ class Scaling:
 
     def curvature(self, dt: Floats) -> Floats:
         diagonal, bends = self.curvature_parts
-        if self.cones.scalar:
-            return diagonal * dt
         return diagonal * dt - bends * self.cones.spread(self.cones.dot(bends, dt))
 
     def rise(self, dy: Floats) -> Floats:
@@ -108,10 +102,43 @@ class Scaling:
     def _exit(self, v: Pair, depth: Floats, dv: Pair) -> float:
         """One over the step at which v + step·dv first meets a boundary."""
         cones = self.cones
-        if cones.scalar:
-            return -min(
-                ((dv[0] + dv[1]) / (v[0] + v[1])).min(), ((dv[0] - dv[1]) / (v[0] - v[1])).min()
-            )
         head = (v[0] * dv[0] - cones.dot(v[1], dv[1])) / depth
         tail = dv[1] - cones.spread((head + dv[0]) / (v[0] + depth)) * v[1]
         return float(((cones.lengths(tail) - head) / depth).max())
+
+
+class ScalarScaling:
+    """The same for absolute values alone: a linear programme with the slacks height ∓ t."""
+
+    def __init__(self, cones: Cones, height: Floats, t: Floats, y: Floats) -> None:
+        self.primal, self.slacks = (height, t), (height - t, height + t)
+        self.inverse_duals = 1 / (cones.weights + y), 1 / (cones.weights - y)
+        up, down = self.slacks[0] * self.inverse_duals[0], self.slacks[1] * self.inverse_duals[1]
+        self.tilt, self.curvature_parts = (down - up) / 2, (2 / (up + down), np.zeros(len(t)))
+        self.usable = bool(np.isfinite(up @ down) and min(up.min(), down.min()) > 0)
+
+    def curvature(self, dt: Floats) -> Floats:
+        return self.curvature_parts[0] * dt
+
+    def rise(self, dy: Floats) -> Floats:
+        return self.tilt * dy
+
+    def predictor(self) -> Pair:
+        return -self.primal[0], -self.primal[1]
+
+    def corrector(self, d_height: Floats, dt: Floats, dy: Floats, centring: float) -> Pair:
+        up = (centring - (d_height - dt) * dy) * self.inverse_duals[0]
+        down = (centring + (d_height + dt) * dy) * self.inverse_duals[1]
+        return (up + down) / 2 - self.primal[0], (down - up) / 2 - self.primal[1]
+
+    def longest_step(self, d_height: Floats, dt: Floats, dy: Floats) -> float:
+        rate = -min(
+            ((d_height - dt) / self.slacks[0]).min(),
+            ((d_height + dt) / self.slacks[1]).min(),
+            (dy * self.inverse_duals[0]).min(),
+            -(dy * self.inverse_duals[1]).max(),
+        )
+        return 1 / rate if rate > 0 else np.inf
+
+
+Scaling = ConeScaling | ScalarScaling

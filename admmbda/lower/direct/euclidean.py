@@ -60,7 +60,7 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcom
 def _exact_fit(block: Block, found: Outcome, tol: float, budget: int) -> Outcome:
     """The ℓ1 loss has the same exact fit, and its pivots solve for z."""
     gap = block.gap(found.x, found.z)
-    if gap < _GOOD_GAP or found.steps >= budget or not simplex.can_pivot(block):
+    if gap < _GOOD_GAP or found.steps >= budget or not block.pivotable:
         return found
     x, z, steps, solved = simplex.solve(block, found.x.copy(), found.z, tol, budget - found.steps)
     return Outcome(x, z, found.steps + steps, True) if solved and block.gap(x, z) < gap else found

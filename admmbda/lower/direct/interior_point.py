@@ -6,21 +6,19 @@ and with groups. Its answer has no exact zeros, so a prox step and a direct fini
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from admmbda import interrupt
-from admmbda.arrays import Floats, Table
-from admmbda.losses import Structure
+from admmbda.arrays import Floats
+from admmbda.losses import DataFit, Linf, Structure
 from admmbda.lower.block import Block
-from admmbda.lower.cholesky import back_solve, factorise
 from admmbda.lower.direct.cones import Cones, Scaling
+from admmbda.lower.direct.normal_equations import MirroredEquations, NormalEquations, Solve
 from admmbda.lower.direct.outcome import Outcome
 from admmbda.lower.direct.row_form import RowForm, row_form
-from admmbda.lower.saddle import weighted_gram
 
 TYPICAL_STEPS, _MOST_STEPS = 18, 80
 _LARGEST_FACTOR = 4000
@@ -32,18 +30,23 @@ _INSIDE = 0.99
 """A step goes this far toward the boundary of the cones."""
 _PRECISIONS, _FINEST = (0.03, 1e-4), 1e-11
 """It stops at the first of these fractions of `tol` that leaves room to zero the small entries."""
-_REGULARISATION = (1e-14, 1e-11, 1e-8)
-"""Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
 _RESTING = 1e-2
 """A coefficient is zero if its share of the target is below this multiple of its multiplier's
 relative distance from its bound."""
-_WIDE = 1.2
-"""With more coordinates than this for each row, the system is solved in the rows' space."""
+_ROUGH, _FEW_VIOLATORS = 1e-2, 0.02
+"""At this precision it looks whether the working set will do. Pivots from the solution can add a
+few columns, as a fraction of those it has, for less than starting over costs."""
+_BLAS_SPEEDUP, _STEP_OVERHEAD, _STEP_CALLS = 6, 300, 1e6
+"""A step's cost, in the pivots' multiplications. It never changes a result's certificate."""
+_WIDER, _DEARER = 1.1, 2
+"""A working set that will not do is widened in such steps, until a step costs so much more."""
 
-Solve = Callable[[Floats, Floats], tuple[Floats, Floats | None]]
-"""Takes (f, g), and gives the dx with H dx + C dz = f and Cᵀdx − K dz = g. It gives dz as well
-where deriving that from dx would lose its digits."""
-Inverse = Callable[[Floats], Floats]
+
+class Outgrown(Exception):
+    """The solution needs columns outside the working set. It carries the rough (x, z) and steps."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
 
 
 def accepts(block: Block) -> bool:
@@ -54,30 +57,60 @@ def accepts(block: Block) -> bool:
     ):
         return False
     by_rows = terms.member is None and block.fit.structure == Structure.PIECEWISE_LINEAR
-    order = min(block.k, 2 * m) if by_rows else block.k
+    order = min(block.k, m) if by_rows else block.k
     bounded = np.isfinite(terms.low).any() or np.isfinite(terms.high).any()
     return order <= _LARGEST_FACTOR and not bounded and not (block.very_wide and not by_rows)
 
 
-def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
-    form = row_form(block, x, z)
-    system = _System(form, one_norm=block.fit.structure == Structure.EUCLIDEAN)
-    steps = 0
-    for precision in _PRECISIONS:
+def step_cost(block: Block, k: int) -> float:
+    """What a step would cost if the block had k columns."""
+    m = block.training.design.m
+    order, cones = min(k, m), k + m * (2 if isinstance(block.fit.loss, Linf) else 1)
+    products = (k * m if block.dense else order**2 / 3) * order
+    return products / _BLAS_SPEEDUP + _STEP_OVERHEAD * cones + _STEP_CALLS
+
+
+def next_size(block: Block) -> int:
+    """Every solve starts from nothing, so spare columns are worth having while they are cheap."""
+    k, limit = block.k, _DEARER * step_cost(block, block.k)
+    while k < block.training.design.n and step_cost(block, wider := int(_WIDER * k) + 1) < limit:
+        k = wider
+    return k
+
+
+def solve(
+    block: Block, x: Floats, z: Floats, tol: float, budget: int, may_grow: bool = False
+) -> Outcome:
+    """With `may_grow`, it raises `Outgrown` as soon as it is plain that columns are missing."""
+    form, steps = row_form(block, x, z), 0
+    system = _System(form, block.fit)
+
+    def advance(precision: float) -> Outcome:
+        nonlocal steps
         with np.errstate(all="ignore"):
-            steps += system.run(max(precision * tol, _FINEST), min(budget, _MOST_STEPS) - steps)
+            steps += system.run(precision, min(budget, _MOST_STEPS) - steps)
         form.x, form.z = system.rounded(block.fit.length), system.y[: system.m] + system.middle
-        x, z = form.back(len(x), len(z))
-        if block.gap(x, z) <= tol:
+        return Outcome(*form.back(len(x), len(z)), steps, False)
+
+    if may_grow:
+        found, few = advance(_ROUGH), _FEW_VIOLATORS * block.k * block.pivotable
+        if steps < budget and block.violators(found.x, found.z) > few:
+            raise Outgrown(found)
+    for precision in _PRECISIONS:
+        found = advance(max(precision * tol, _FINEST))
+        if block.gap(found.x, found.z) <= tol:
             break
-    return Outcome(x, z, steps, False)
+    return found
 
 
 class _System:
     """min Σ weights·‖t‖ + middle·Σr + ½ Σ ridge·x², where t lists r, then x for each term."""
 
-    def __init__(self, form: RowForm, one_norm: bool) -> None:
-        self.form, self.C, self.Ct, terms = form, form.C, form.C.T, form.terms
+    def __init__(self, form: RowForm, fit: DataFit) -> None:
+        one_norm, mirrored = fit.structure == Structure.EUCLIDEAN, isinstance(fit.loss, Linf)
+        mirrored &= form.terms.member is None
+        self.equations = (MirroredEquations if mirrored else NormalEquations)(form.C)
+        self.form, self.C, self.Ct, terms = form, form.C, self.equations.Ct, form.terms
         self.k, self.m = self.C.shape
         self.one_norm, self.middle = one_norm, (form.above + form.below) / 2
         row_cones = np.zeros(self.m, np.intp) if one_norm else np.arange(self.m)
@@ -158,25 +191,14 @@ class _System:
         m, cones, (diagonal, bends) = self.m, self.cones, scaling.curvature_parts
         rows, diagonal = diagonal[:m], diagonal[m:]
         own = np.bincount(self.places, diagonal, self.k) + self.form.terms.ridge
-        if self.k > _WIDE * m and not len(self.grouped) and not self.one_norm:
-            # A free coordinate borrows the least curvature of the others, as a proximal term.
-            own[own == 0] = own.min(initial=rows.min(), where=own > 0)
-            inner = _definite(weighted_gram(self.Ct, 1 / own), 1 / rows)
-            return inner and partial(self._by_rows, inner, own)
-        matrix, bend = weighted_gram(self.C, rows), bends[:m] * self.one_norm
-        if self.one_norm:
-            matrix -= np.outer(self.C @ bend, self.C @ bend)
+        if not (len(self.grouped) or self.one_norm):
+            return self.equations.factor(own, rows)
+        vectors = None
         if count := len(self.grouped):
             member = cones.member[-count:]
             vectors = np.zeros((member.max() - member.min() + 1, self.k))
             vectors[member - member.min(), self.grouped] = bends[-count:]
-            matrix -= vectors.T @ vectors
-        inner = _definite(matrix, own)
-        return inner and (lambda f, g: (inner(f + self.C @ (rows * g - bend * (bend @ g))), None))
-
-    def _by_rows(self, inner: Inverse, own: Floats, f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        dz = inner(self.Ct @ (f / own) - g)
-        return (f - self.C @ dz) / own, dz
+        return self.equations.factor_bent(own, rows, vectors, bends[:m] if self.one_norm else None)
 
     def rounded(self, length: float) -> Floats:
         """x, with zeros where t is tiny and y is not on its bound."""
@@ -186,15 +208,3 @@ class _System:
         resting = cones.lengths(t) < _RESTING * (1 - cones.lengths(self.y) / cones.weights)
         x[self.places[resting[cones.member[self.m :]]]] = 0.0
         return x
-
-
-def _definite(matrix: Table, diagonal: Floats) -> Inverse | None:
-    entries = matrix.reshape(-1)[:: len(matrix) + 1]
-    entries += diagonal
-    entries[entries == 0] = 1.0
-    for shift in _REGULARISATION:
-        entries *= 1 + shift
-        factor = matrix.copy()
-        if factorise(factor):
-            return partial(back_solve, factor)
-    return None

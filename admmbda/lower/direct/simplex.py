@@ -14,7 +14,6 @@ from admmbda.lower.direct.row_form import RowForm, row_form
 from admmbda.lower.pivots.piecewise import pivot_piecewise
 
 _WORKING_SET, _FACTOR_PASSES, _PIVOT_OVERHEAD = 2.5, 6, 1e4
-_BLAS_SPEEDUP, _STEP_OVERHEAD, _STEP_CALLS = 6, 500, 1e6
 """A cost model, in the pivots' multiplications. It chooses a method, and never changes a result's
 certificate."""
 _LARGE, _DISPLACED = 200, 0.08
@@ -28,11 +27,7 @@ _DUST = 1e-14
 
 
 def accepts(block: Block) -> bool:
-    return block.fit.structure == Structure.PIECEWISE_LINEAR and can_pivot(block)
-
-
-def can_pivot(block: Block) -> bool:
-    return block.dense and block.terms is not None and block.terms.member is None
+    return block.fit.structure == Structure.PIECEWISE_LINEAR and block.pivotable
 
 
 def first_budget(block: Block) -> int:
@@ -40,8 +35,7 @@ def first_budget(block: Block) -> int:
     k, m = block.k + 1, block.training.design.m * (2 if isinstance(block.fit.loss, Linf) else 1)
     size = min(k / _WORKING_SET, block.training.design.m)
     pivot_cost = size * (m + k + _FACTOR_PASSES * size) + _PIVOT_OVERHEAD
-    step_cost = k * m * min(k, m) / _BLAS_SPEEDUP + _STEP_OVERHEAD * (k + m) + _STEP_CALLS
-    return int(TYPICAL_STEPS * step_cost / pivot_cost)
+    return int(TYPICAL_STEPS * interior_point.step_cost(block, k) / pivot_cost)
 
 
 def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
