@@ -89,7 +89,10 @@ class DataFit(ABC):
 
     def subset(self, rows: Indices) -> "DataFit":
         weights = None if self.weights is None else self.weights[rows]
-        return self.loss.data_fit(self.y[rows], weights, self.intercept)
+        part = self.loss.data_fit(self.y[rows], weights, self.intercept)
+        if weights is None and len(rows) <= len(self.y):
+            part.ones = self.ones[: len(rows)]  # on tall data, every vector counts
+        return part
 
     @property
     def null_curvature(self) -> float:

@@ -52,11 +52,15 @@ class LikelihoodFit(DataFit):
 
     def __init__(self, loss: Likelihood, y: Floats, weights: Floats | None, intercept: bool):
         super().__init__(loss, y, weights, intercept)
-        self.rows, self.w = loss.default_criterion(), self.ones**2
+        self.rows = loss.default_criterion()
         mean = float(y[0] + self.w @ (y - y[0]) / self.total)
         self.offset, self.target = loss.link(mean) if intercept else 0.0, np.zeros(len(y))
         self.null_z = (mean - y) * self.ones if intercept else self.gradient(self.target)
         self.length = float(np.linalg.norm(self.null_z) / self.curvature(self.target)[0])
+
+    @property
+    def w(self) -> Floats:
+        return self.ones if self.weights is None else self.weights
 
     def _eta(self, u: Floats) -> Floats:
         return self.offset + (u if self.weights is None else u / self.ones)

@@ -22,7 +22,7 @@ _DENSE_ENTRIES = 2**18
 _SPARSE = 4
 """A block with fewer entries than this for each non-zero is better off dense at any size."""
 _GRAM_ENTRIES = 2**22
-"""A Gram matrix may be this large, or twice the data."""
+"""A Gram matrix may be this large, or for a dense block, twice the data."""
 _SMALL_GRAM = 2**20
 """With fewer multiplications, computing a Gram matrix anew is quicker than keeping it."""
 _WIDTH, _SPARE_WIDTH = 3, 400
@@ -87,7 +87,7 @@ class Block:
 
     @property
     def affords_gram(self) -> bool:
-        room = max(_GRAM_ENTRIES, 2 * self.training.design.columns.size)
+        room = max(_GRAM_ENTRIES, 2 * self.training.design.columns.size * self.dense)
         return self.k**2 <= room and not self.very_wide
 
     @lazy

@@ -147,8 +147,11 @@ class SparseDesign(Design):
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
         block, root = self.sparse(columns), np.ones(self.m) if self.root is None else self.root
         sums, product = block @ root, (block[known:] @ block.T).toarray()
-        product -= np.outer(sums[known:] - root @ root * means[known:], means)
-        return product - np.outer(means[known:], sums)
+        weight = root @ root
+        if means.any():
+            for row, total, mean in zip(product, sums[known:], means[known:], strict=True):
+                row -= (total - weight * mean) * means + mean * sums
+        return product
 
     def _dots(self, columns: Indices, z: Floats) -> Floats:
         return self.columns[columns] @ z

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +12,8 @@ from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.compiled import kernel
 from admmbda.lower.design import Design
 
+Products = Callable[[Indices, int], Table]
+_ONE_AT_A_TIME = threading.Lock()
 _ALL_AT_ONCE = 128
 """With no more columns than this, one product gives them all."""
 _ROOM = 1.25
@@ -17,13 +22,65 @@ _STALE = 3
 """Columns that left the working set are dropped when they outnumber its largest size so much."""
 
 
+_SHARED = 0.25
+"""From this share of the columns on, a fold gets its products by subtraction from those of all."""
+_KEPT = 0.3
+"""Subtraction loses digits unless the fold keeps this much of every column's length."""
+
+
+class WholeGram:
+    """The Gram matrix of all rows and all columns, computed once for all folds and threads."""
+
+    def __init__(self, design: Design, means: Floats, norms: Floats) -> None:
+        self.design, self.means, self.norms = design, means, norms
+        self._matrix: Table | None = None
+
+    def part(self, columns: Indices, known: int) -> Table:
+        """As `Design.gram`."""
+        with _ONE_AT_A_TIME:
+            if self._matrix is None:
+                self._matrix = self.design.gram(np.arange(self.design.n), self.means)
+        return self._matrix[columns[known:]].take(columns, axis=1)
+
+    def without(
+        self, left_out: Indices, fold: Design, means: Floats, norms: Floats
+    ) -> Products | None:
+        """The products of the fold that lacks these rows, if subtraction gives them accurately."""
+        whole, ratio = self.design, np.ones(self.design.n)
+        if whole.scale is not None and fold.scale is not None:
+            ratio = fold.scale / whole.scale
+        if (norms < _KEPT * ratio * self.norms).any():
+            return None
+        root = None if whole.root is None else whole.root[left_out]
+        rest = whole.subset(left_out).scaled(root, whole.scale)
+        total = fold.m if fold.root is None else fold.root @ fold.root
+        offsets = (means / ratio - self.means) * np.sqrt(total)
+
+        def products(columns: Indices, known: int) -> Table:
+            part, new = self.part(columns, known), columns[known:]
+            if len(left_out):
+                part -= rest.gram(columns, self.means[columns], known)
+                part -= np.outer(offsets[new], offsets[columns])
+            return part if whole.scale is None else part * np.outer(ratio[new], ratio[columns])
+
+        return products
+
+
 class GramCache:
     """Only the products of columns that have not met before are computed.
 
     An `eager` one will be used for long, so of a narrow matrix it takes every column.
     """
 
-    def __init__(self, design: Design, means: Floats, target: Floats, eager: bool = True) -> None:
+    def __init__(
+        self,
+        design: Design,
+        means: Floats,
+        target: Floats,
+        eager: bool = True,
+        shared: Products | None = None,
+    ) -> None:
+        self.shared = shared
         self.eager, self.sum = (
             eager,
             float(target.sum() if design.root is None else design.root @ target),
@@ -52,8 +109,11 @@ class GramCache:
         new, known = columns[self.slots[columns] < 0], len(self.columns)
         self.columns = np.concatenate([self.columns, new])
         self.slots[new] = known + np.arange(len(new))
-        rows = self.design.gram(self.columns, self.means[self.columns], known)
         size = len(self.columns)
+        if self.shared and size >= _SHARED * self.design.n:
+            rows = self.shared(self.columns, known)
+        else:
+            rows = self.design.gram(self.columns, self.means[self.columns], known)
         if not known:
             self.matrix = np.ascontiguousarray(rows)
         else:

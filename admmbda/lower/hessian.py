@@ -11,14 +11,14 @@ class Hessian:
     """B·diag(curvature)·Bᵀ for any of the centred columns, with the intercept's column last."""
 
     def __init__(self, design: Design, means: Floats, ones: Floats, curvature: Floats) -> None:
-        self.weights, self.curvature, self.means = ones**2, curvature, means
+        self.ones, self.curvature, self.means = ones, curvature, means
         root = ones * np.sqrt(curvature)
         self.total = float(root @ root)
         self.gram = GramCache(design.scaled(root, design.scale), means, root, eager=False)
 
     def drift(self, curvature: Floats) -> float:
         """How far these curvatures are from its own, as a fraction of their total."""
-        return float(self.weights @ np.abs(curvature - self.curvature)) / (self.total or 1.0)
+        return float(self.ones**2 @ np.abs(curvature - self.curvature)) / (self.total or 1.0)
 
     def take(self, columns: Indices, unit: float | None, centred: bool) -> Table:
         """With `unit`, the intercept's column is that many ones. `centred` is as in the block."""

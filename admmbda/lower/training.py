@@ -12,7 +12,7 @@ from admmbda.lazy import lazy
 from admmbda.losses import DataFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design
-from admmbda.lower.gram import GramCache
+from admmbda.lower.gram import GramCache, Products, WholeGram
 from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
 from admmbda.penalties import Penalty
@@ -20,6 +20,8 @@ from admmbda.penalties import Penalty
 _TALL, _MANY_ROWS, _FEW_COLUMNS = 8, 1000, 500
 """With so many rows for each column, and in all, an eigendecomposition of the Gram matrix costs
 less than the passes over the rows that it saves."""
+_NARROW = 200
+"""With fewer columns than this, each fold's own Gram matrix costs next to nothing."""
 _RANK = 1e-14
 """Eigenvalues below this fraction of the largest are rounding error."""
 _DUPLICATE = 1e-12
@@ -72,12 +74,26 @@ class Training:
         """The columns that neither a penalty nor a bound holds."""
         self.hessian: Hessian | None = None
         """The last one that a smooth loss needed."""
+        self.whole: tuple[WholeGram, Indices] | None = None
+        """The Gram matrix that it shares with other folds, and the rows of it that it lacks."""
         self.null_model: Point | None = None
         """The fit of the intercept and the unpenalised columns alone, once the solver has it."""
 
     def subset(self, rows: Indices) -> "Training":
         """The same problem on some of these rows."""
-        return Training(self.design.subset(rows), self.fit.subset(rows), self.regulariser)
+        part = Training(self.design.subset(rows), self.fit.subset(rows), self.regulariser)
+        m, n = self.design.m, self.design.n
+        if isinstance(self.design, DenseDesign) and _NARROW < n <= m / 2 < len(rows):
+            counts = np.bincount(rows, minlength=m)
+            if counts.max() == 1:
+                self.whole = self.whole or (
+                    WholeGram(self.design, self.means, self.norms),
+                    rows[:0],
+                )
+                part.whole = (
+                    None if len(self.whole[1]) else (self.whole[0], np.flatnonzero(counts == 0))
+                )
+        return part
 
     def scale_of(self, other: "Training") -> float:
         """The factor that carries a λ from these rows to the other's."""
@@ -132,7 +148,12 @@ class Training:
 
     @lazy
     def gram(self) -> GramCache:
-        return GramCache(self.design, self.means, self.fit.target)
+        return GramCache(self.design, self.means, self.fit.target, shared=self._shared_products())
+
+    def _shared_products(self) -> Products | None:
+        if self.whole is None:
+            return None
+        return self.whole[0].without(self.whole[1], self.design, self.means, self.norms)
 
     @lazy
     def free_basis(self) -> Table:
@@ -167,7 +188,8 @@ class Training:
         if not (tall and fit.structure in LEAST_SQUARES and fit.length):
             return None
         gram = np.empty((n + 1, n + 1))
-        gram[:n, :n] = self.design.gram(np.arange(n), self.means)
+        shared, every = self._shared_products(), np.arange(n)
+        gram[:n, :n] = shared(every, 0) if shared else self.design.gram(every, self.means)
         gram[n, :n] = gram[:n, n] = self.design.correlate(fit.target)
         gram[n, n] = fit.length**2
         norms = np.append(self.norms, fit.length)

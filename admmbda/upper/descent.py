@@ -15,6 +15,7 @@ _RIDGE_STEP = 1.0
 """A ridge acts over decades, where a norm acts over a factor of two or three."""
 _PROMISE = 0.2
 """A step must promise this multiple of `step_tol` as relative gain."""
+_SAME = 1e-9
 _FLAT = 1e-6
 """A relative slope below this is rounding error."""
 
@@ -48,8 +49,17 @@ def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
             here = evaluate.best
             shared, gradient = space.gather(here.theta), space.total(hypergradient(problem, here))
             steps.observe(gradient * (np.abs(gradient) > _FLAT * here.reducible))
+            steps.lengths = np.minimum(steps.lengths, _room(evaluate, shared, -steps.signs) / 2)
         move = space.clip(shared - steps.signs * steps.lengths) - shared
         promising = -gradient @ move > _PROMISE * settings.step_tol * here.reducible
         if not promising or np.abs(move).max() < settings.step_tol:
             return
         evaluate.explore(shared + move, promised=True)
+
+
+def _room(evaluate: Evaluator, shared: Floats, direction: Floats) -> Floats:
+    """How far each log λ alone can go this way before it meets a point known to be worse."""
+    offsets = np.reshape(evaluate.explored, (-1, len(shared))) - shared
+    on_axis = np.count_nonzero(np.abs(offsets) > _SAME, axis=1) == 1
+    ahead = offsets[on_axis] * direction
+    return ahead.min(axis=0, initial=np.inf, where=ahead > _SAME)

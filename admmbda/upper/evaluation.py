@@ -7,6 +7,7 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.lower.point import Point
+from admmbda.problem import Fold
 
 _TIE = 1e-9
 
@@ -19,8 +20,8 @@ class Evaluation:
     starts: Sequence[Point]
     """The solver's own solutions, which make the best warm starts."""
     points: Sequence[Point]
-    predicted: Floats
-    """For the validation rows of all folds, end to end."""
+    folds: Sequence[Fold]
+    kept_predictions: Floats | None
     error: float
     reducible: float
     """The part of the error against which a gain is measured."""
@@ -30,8 +31,16 @@ class Evaluation:
     size: float
     """The mean number of penalised non-zeros."""
 
-    def drop_multipliers(self) -> None:
-        """Free what only a warm start or a hypergradient would need."""
+    @property
+    def predicted(self) -> Floats:
+        """For the validation rows of all folds, end to end."""
+        if self.kept_predictions is not None:
+            return self.kept_predictions
+        return np.concatenate(list(map(Fold.predict, self.folds, self.points)))
+
+    def drop_rows(self) -> None:
+        """Free what is as long as the data: multipliers, and predictions, which can be redone."""
+        self.kept_predictions = None
         for point in (*self.starts, *self.points):
             point.z = np.empty(0)
 

@@ -23,7 +23,7 @@ Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 Solved = tuple[Point, Point, Floats]
 """A fold's solution from the solver, the one to judge, and its predictions."""
 
-_REMEMBERED, _FEWEST, _SHARE_OF_DATA, _SMALL_MEMORY = 64, 3, 0.3, 2**20
+_REMEMBERED, _FEWEST, _SHARE_OF_DATA, _SMALL_MEMORY = 64, 2, 0.2, 2**20
 """So many recent solutions are kept for warm starts. A `frugal` evaluator, whose search moves in
 small steps, keeps fewer where their multipliers would rival the data."""
 _DEAR = 50
@@ -51,6 +51,8 @@ class Evaluator:
         space = problem.space
         self.seen: list[Evaluation] = []
         """Every evaluation, if `frugal`; the recent ones and the best keep their multipliers."""
+        self.explored: list[Floats] = []
+        """The shared log λ that `explore` was asked for, lost races included."""
         self.frugal, self.recent = frugal, dict[int, Evaluation]()
         self._places = np.empty(
             (_frugal_count(problem) if frugal else _REMEMBERED, len(space.ties))
@@ -68,6 +70,7 @@ class Evaluator:
         """
         theta, problem = self.problem.space.spread(shared), self.problem
         nearest, solved = self._nearest(theta), list[Solved]()
+        self.explored.append(shared)
         if nearest is None or max(nearest.size, self.best.size) < _DEAR:
             return self._record(self.probe(theta, nearest), {})
         solve = partial(self._solve, theta, nearest)
@@ -87,9 +90,11 @@ class Evaluator:
         if not found.converged:
             self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
         if not self.history or found.beats(self.best):
-            self.best = found
+            beaten, self.best = self.best if self.history else found, found
+            if not any(beaten is kept for kept in self.recent.values()):
+                beaten.drop_rows()
         if forgotten and forgotten is not self.best:
-            forgotten.drop_multipliers()
+            forgotten.drop_rows()
         point = found.points[0]
         model = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
@@ -186,7 +191,16 @@ class Evaluator:
         converged = all(point.gap <= self.problem.tol for point in points)
         index = len(self.history)
         return Evaluation(
-            theta, starts, points, predicted, error, reducible, converged, index, size
+            theta,
+            starts,
+            points,
+            self.problem.folds,
+            predicted,
+            error,
+            reducible,
+            converged,
+            index,
+            size,
         )
 
     def _nearest(self, theta: Floats) -> Evaluation | None:

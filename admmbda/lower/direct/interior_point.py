@@ -33,7 +33,7 @@ _PRECISIONS, _FINEST = (0.03, 1e-4), 1e-11
 _RESTING = 1e-2
 """A coefficient is zero if its share of the target is below this multiple of its multiplier's
 relative distance from its bound."""
-_ROUGH, _FEW_VIOLATORS = 1e-2, 0.02
+_ROUGH, _FEW_VIOLATORS = 1e-2, 0.03
 """At this precision it looks whether the working set will do. Pivots from the solution can add a
 few columns, as a fraction of those it has, for less than starting over costs."""
 _BLAS_SPEEDUP, _STEP_OVERHEAD, _STEP_CALLS = 6, 300, 1e6

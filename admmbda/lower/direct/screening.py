@@ -20,10 +20,10 @@ _FEWEST_ROWS, _ROWS_PER_COLUMN = 500, 6
 _BAND, _BAND_PER_COLUMN = 0.1, 3
 """The smoothed loss is quadratic on this share of the rows, and on at least so many for each
 non-zero, so that its Hessian is close to a multiple of the Gram matrix."""
-_NEWTON_STEPS, _SETTLED = 12, 0.03
+_NEWTON_STEPS, _SETTLED = 12, 0.15
 """Steps end when the predictions move by this fraction of the band's width."""
 _SEARCHES = 4
-_DOUBTFUL_PER_COLUMN, _DOUBTFUL = 2, 0.8
+_DOUBTFUL_PER_COLUMN, _DOUBTFUL = 2, 0.5
 """The smoothed solution is off by about √(non-zeros / rows), so this multiple of √(their product)
 rows may change sign."""
 _SAMPLE = 4000

@@ -87,7 +87,10 @@ def pivot(form: RowForm, budget: int) -> tuple[int, bool]:
     """Pivot at most `budget` times, in place."""
     sizes = np.abs(form.b[form.b != 0])
     typical = np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] if len(sizes) else 1.0
-    jitter = max(_JITTER * typical, _LEAST_JITTER * np.linalg.norm(sizes)) * _distinct(len(form.b))
+    jitter = (
+        max(_JITTER * typical, _LEAST_JITTER * np.linalg.norm(sizes))
+        * _distinct(len(form.b).bit_length())[: len(form.b)]
+    )
     problem = (
         np.ascontiguousarray(form.C),
         form.b,
@@ -106,5 +109,5 @@ def pivot(form: RowForm, budget: int) -> tuple[int, bool]:
 
 
 @lru_cache(maxsize=8)
-def _distinct(count: int) -> Floats:
-    return np.random.default_rng(0).uniform(1.0, 2.0, count)
+def _distinct(bits: int) -> Floats:
+    return np.random.default_rng(0).uniform(1.0, 2.0, 2**bits)

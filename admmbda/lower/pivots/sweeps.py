@@ -8,7 +8,7 @@ import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import ZERO, kernel, routine
-from admmbda.lower.pivots.factor import assign, axpy
+from admmbda.lower.pivots.factor import add_rows, assign, axpy
 
 _NEWTON_STEPS, _NEWTON_TOL = 30, 1e-7
 
@@ -71,7 +71,7 @@ def sweep_groups(
     whether the last moved each coordinate's slope by less than `tol` of its penalty's, or for an
     unpenalised one, of its slope at the origin.
     """
-    k, scratch = len(x), np.empty((4, len(x)))
+    k, scratch, moved = len(x), np.empty((4, len(x))), np.empty(len(x), np.intp)
     gradient, new, slopes, ray = scratch[0], scratch[1], scratch[2], scratch[3]
     _gradient(G, c, origin, x, gradient)
     for sweep in range(most):
@@ -88,13 +88,15 @@ def sweep_groups(
                 assign(1.0, new, ray, len(group))
             if _along_ray(G, group, w, weight, new, slopes, ray, 1.0 if squares > 0 else 0.0):
                 _each_coordinate(G, group, w, weight, new, slopes)
+            count = ZERO
             for a in range(len(group)):
                 j = group[a]
                 if new[a] != x[j]:
                     scale = w[j] + weight if w[j] + weight > 0 else abs(c[j])
                     settled &= abs(new[a] - x[j]) * G[j, j] <= tol * scale
-                    axpy(new[a] - x[j], G[j], gradient, ZERO, k)
-                    x[j] = new[a]
+                    moved[count], ray[count], x[j] = j, new[a] - x[j], new[a]
+                    count += 1
+            add_rows(G, moved, ray, count, gradient, k)
         if settled:
             return sweep + 1, True
     return most, False
