@@ -9,6 +9,7 @@ from sklearn.preprocessing import normalize
 
 from admmbda import BilevelRegressor, solve
 from admmbda.arrays import Floats, Matrix
+from admmbda.compiled import warm_up
 from benchmarks import peers
 from benchmarks.harness import ms, table, timed
 from benchmarks.survey import PUBLISHED
@@ -18,6 +19,7 @@ from benchmarks.survey.family import CYCLE, draw
 def run(seeds: int) -> None:
     if not peers.installed("cvxpy"):
         return
+    warm_up()
     table(("Data", "Loss", "Five-fold fit, s", "One solve, ms", "Clarabel, ms"), _fits())
     print("A cold solve at the chosen λ: the peer's time over ours.\n")
     table(("Loss", "Peer", "Solves", "Median", "Worst", "Slower than the peer"), _survey(seeds))

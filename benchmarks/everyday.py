@@ -11,6 +11,7 @@ from sklearn.model_selection import KFold
 
 from admmbda import BilevelClassifier, BilevelRegressor, SparseGroup
 from admmbda.arrays import Floats, Table
+from admmbda.compiled import warm_up
 from admmbda.losses import as_loss
 from admmbda.validation import Validation
 from benchmarks import foreign
@@ -93,6 +94,7 @@ CASES = (
 
 def run(seeds: int) -> None:
     """One seed for each ten of `seeds`: the peers take minutes."""
+    warm_up()
     header = (
         "Model",
         "Rows × columns",
@@ -120,7 +122,7 @@ def _measure(case: Case, seed: int, peers: list[foreign.Peer]) -> list[tuple[flo
     """Seconds and test error: ours, then each peer's."""
     (X, y), m = case.data(seed), case.rows
     judge, model = Validation.of(None, case.loss, y[m:]), case.estimator()
-    model.fit(X[:200], y[:200])  # loads the compiled code
+    model.fit(X[:200], y[:200])
     fits = [(timed(partial(model.fit, X[:m], y[:m]))[0], np.ravel(model.coef_), model.intercept_)]
     fits += [peer(X[:m], y[:m], np.arange(m) * 5 // m) for peer in peers]
     return [(seconds, judge.value(X[m:] @ coef + constant)) for seconds, coef, constant in fits]

@@ -1,12 +1,15 @@
 """What a fit takes besides time: memory, a second core, and the wait after Ctrl-C."""
 
+import multiprocessing
 import signal
 import time
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from admmbda.compiled import warm_up
 from benchmarks.everyday import Case
 from benchmarks.harness import table, timed
 
@@ -21,8 +24,9 @@ _TICK = 0.02
 
 
 def run(seeds: int) -> None:
+    warm_up()
     header = ("Model", "Rows × columns", "Extra memory over the data", "Speed with n_jobs=2")
-    table((*header, "Longest wait for a signal, s"), map(_row, CASES))
+    table((*header, "Two fits in two processes", "Longest wait for a signal, s"), map(_row, CASES))
 
 
 def _row(case: Case) -> tuple[str, ...]:
@@ -41,4 +45,21 @@ def _row(case: Case) -> tuple[str, ...]:
     signal.setitimer(signal.ITIMER_REAL, 0)
     wait, speed = np.diff([*ticks, time.perf_counter()]).max(), seconds / timed(two)[0]
     shape = f"{case.rows:,} × {case.columns:,}"
-    return case.model, shape, f"{peak / X.nbytes:.1f}", f"{speed:.2f} ×", f"{wait:.2f}"
+    return (
+        case.model,
+        shape,
+        f"{peak / X.nbytes:.1f}",
+        f"{speed:.2f} ×",
+        f"{2 * seconds / _side_by_side(one):.2f} ×",
+        f"{wait:.2f}",
+    )
+
+
+def _side_by_side(fit: Callable[[], object]) -> float:
+    """The seconds for two whole fits at once, which shows what a second core can give at most."""
+    other = multiprocessing.get_context("fork").Process(target=fit)
+    start = time.perf_counter()
+    other.start()
+    fit()
+    other.join()
+    return time.perf_counter() - start

@@ -54,7 +54,9 @@ def measure(seed: int) -> Outcome:
         )
         test = own / simpler
     lowest = min(step.val_error for step in model.history_)  # "one_se" gives some up on purpose
-    validation = (lowest + floor) / (grid_errors(problem, GRID[name]).min() + floor)
+    errors, short_solves = grid_errors(problem, GRID[name])
+    validation = (lowest + floor) / (errors.min() + floor)
+    said += ("A solve of the grid stopped short",) * bool(short_solves)
     return Outcome(seed, case.traits, validation, test, seconds, said)
 
 
@@ -83,10 +85,9 @@ def as_problem(case: Draw) -> Problem:
     )
 
 
-def grid_errors(problem: Problem, points: tuple[int, ...]) -> np.ndarray:
-    """The validation error at every point of the grid, from the top of Λ down."""
+def grid_errors(problem: Problem, points: tuple[int, ...]) -> tuple[np.ndarray, int]:
+    """The validation error at every point of the grid, from the top of Λ down; and short solves."""
     evaluate, space = Evaluator(problem), problem.space
     axes = map(np.linspace, space.high, space.low, points)
-    return np.reshape(
-        [evaluate.shared(np.array(shared)).error for shared in product(*axes)], points
-    )
+    errors = [evaluate.shared(np.array(shared)).error for shared in product(*axes)]
+    return np.reshape(errors, points), evaluate.short_solves

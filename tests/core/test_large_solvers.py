@@ -143,3 +143,32 @@ def test_a_first_fold_unlike_the_rest_does_not_decide_the_race(cv, monkeypatch):
     raced = BilevelRegressor(cv=cv).fit(X, y)
     monkeypatch.setattr(evaluator, "_DEAR", np.inf)
     assert raced.val_error_ <= 1.02 * BilevelRegressor(cv=cv).fit(X, y).val_error_
+
+
+@pytest.mark.parametrize("loss", ["l1", "linf"])
+@pytest.mark.parametrize("given_as", [np.asarray, sparse.csr_array])
+def test_a_working_set_that_is_outgrown_is_widened(loss, given_as, monkeypatch):
+    monkeypatch.setattr("admmbda.lower.block._DENSE_ENTRIES", 0)
+    monkeypatch.setattr("admmbda.lower.direct.simplex.first_budget", lambda block: 1)
+    widths = calls_of(monkeypatch, interior_point, "next_size")
+    X, y = regression(0, 40, 700, noise=2.0)
+    X, l1 = X * (abs(X) > 1.5), 2.0 if loss == "l1" else 0.05
+    found = solve(given_as(X), y, l1, 0.01, loss, fit_intercept=True)
+    assert widths and found.converged
+    assert found.objective == pytest.approx(clarabel(X, y, l1, 0.01, loss, True)[0], rel=2e-6)
+
+
+@pytest.mark.parametrize("rare", [False, True])
+@pytest.mark.parametrize("options", [{}, {"standardize": True, "fit_intercept": True}], ids=str)
+def test_a_folds_gram_matrix_by_subtraction_is_its_own(options, rare):
+    X, y = regression(0, 700, 210)
+    X[:, 0] += 100
+    X[:140, 1] *= 1e9 if rare else 1  # the first fold keeps next to nothing of this column
+    weights = np.random.default_rng(0).integers(0, 4, 700)
+    problem = Problem.cross_validated(X, y, KFold(5).split(X), weights, **options)
+    for number, training in enumerate([*(fold.training for fold in problem.folds), problem.final]):
+        assert (training.gram.shared is None) == (rare and number == 0)
+        for columns in (np.arange(0, 140, 2), np.arange(200)):
+            B, lengths = training.design.dense(columns, training.means[columns]), training.norms
+            error = training.gram.take(columns)[0] - B @ B.T
+            assert abs(error / np.outer(lengths[columns], lengths[columns])).max() < 1e-13

@@ -56,10 +56,8 @@ def accepts(block: Block) -> bool:
         Structure.EUCLIDEAN,
     ):
         return False
-    by_rows = terms.member is None and block.fit.structure == Structure.PIECEWISE_LINEAR
-    order = min(block.k, m) if by_rows else block.k
     bounded = np.isfinite(terms.low).any() or np.isfinite(terms.high).any()
-    return order <= _LARGEST_FACTOR and not bounded and not (block.very_wide and not by_rows)
+    return min(block.k, m) <= _LARGEST_FACTOR and not bounded
 
 
 def step_cost(block: Block, k: int) -> float:
@@ -99,7 +97,14 @@ def solve(
     for precision in _PRECISIONS:
         found = advance(max(precision * tol, _FINEST))
         if block.gap(found.x, found.z) <= tol:
-            break
+            return found
+    if block.dense and np.count_nonzero(form.x) >= len(z):
+        # Of an exact fit, even the dust that was rounded off matters: the support makes up for it.
+        (support,), lost = form.x.nonzero(), (system.x - form.x) @ form.C
+        form.x = form.x.copy()
+        form.x[support] += np.linalg.lstsq(form.C[support].T, lost)[0]
+        other = Outcome(*form.back(len(x), len(z)), steps, False)
+        return min(found, other, key=lambda each: block.gap(each.x, each.z))
     return found
 
 
@@ -108,7 +113,6 @@ class _System:
 
     def __init__(self, form: RowForm, fit: DataFit) -> None:
         one_norm, mirrored = fit.structure == Structure.EUCLIDEAN, isinstance(fit.loss, Linf)
-        mirrored &= form.terms.member is None
         self.equations = (MirroredEquations if mirrored else NormalEquations)(form.C)
         self.form, self.C, self.Ct, terms = form, form.C, self.equations.Ct, form.terms
         self.k, self.m = self.C.shape
@@ -184,6 +188,13 @@ class _System:
         dt = self._lift(dx)
         dy = scaling.curvature(dt - aim[1])
         dy[:m] = dy[:m] if dz is None else dz
+        if not self.cones.scalar:  # their curvature cancels digits, so refine once
+            error = residual + self._lower(dy) + self.form.terms.ridge * dx
+            correction, dz = solve(-error, np.zeros(m))
+            along = self._lift(correction)
+            change = scaling.curvature(along)
+            change[:m] = change[:m] if dz is None else dz
+            dx, dt, dy = dx + correction, dt + along, dy + change
         return dx, aim[0] + scaling.rise(dy), dt, dy
 
     def _factor(self, scaling: Scaling) -> Solve | None:
@@ -191,14 +202,12 @@ class _System:
         m, cones, (diagonal, bends) = self.m, self.cones, scaling.curvature_parts
         rows, diagonal = diagonal[:m], diagonal[m:]
         own = np.bincount(self.places, diagonal, self.k) + self.form.terms.ridge
-        if not (len(self.grouped) or self.one_norm):
-            return self.equations.factor(own, rows)
         vectors = None
         if count := len(self.grouped):
             member = cones.member[-count:]
             vectors = np.zeros((member.max() - member.min() + 1, self.k))
             vectors[member - member.min(), self.grouped] = bends[-count:]
-        return self.equations.factor_bent(own, rows, vectors, bends[:m] if self.one_norm else None)
+        return self.equations.factor(own, rows, vectors, bends[:m] if self.one_norm else None)
 
     def rounded(self, length: float) -> Floats:
         """x, with zeros where t is tiny and y is not on its bound."""

@@ -13,6 +13,8 @@ from admmbda.lower.gram import weighted_gram
 
 _REGULARISATION = (1e-14, 1e-11, 1e-8)
 """Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
+_LEAST_REST = 1e-15
+"""What rounding may leave of 1 − bendᵀ·diagonal⁻¹·bend."""
 _WIDE = 1.2
 """With more coordinates than this for each row, the system is solved in the rows' space."""
 
@@ -32,36 +34,59 @@ class NormalEquations:
     def Ct(self) -> Matrix:
         return self.C.T.tocsr() if sparse.issparse(self.C) else self.C.T
 
-    def factor(self, own: Floats, rows: Floats) -> Solve | None:
-        if len(own) <= _WIDE * len(rows):
-            return self.factor_bent(own, rows, None, None)
-        # A free coordinate borrows the least curvature of the others, as a proximal term.
-        own[own == 0] = own.min(initial=rows.min(), where=own > 0)
-        inverse = _definite(weighted_gram(self.C.T, 1 / own), 1 / rows)
-        return inverse and partial(self._by_rows, inverse, own)
-
-    def factor_bent(
-        self, own: Floats, rows: Floats, own_bends: Table | None, bend: Floats | None
+    def factor(
+        self, own: Floats, rows: Floats, own_bends: Table | None = None, bend: Floats | None = None
     ) -> Solve | None:
         """H lacks the outer product of each row of `own_bends`, and K⁻¹ that of `bend`."""
+        form = self._by_rows if len(own) > _WIDE * len(rows) else self._by_columns
+        return form(own, rows, own_bends, bend)
+
+    def _by_columns(
+        self, own: Floats, rows: Floats, own_bends: Table | None, bend: Floats | None
+    ) -> Solve | None:
         C, matrix = self.C, weighted_gram(self.Ct.T, rows)
         if bend is not None:
             matrix -= np.outer(C @ bend, C @ bend)
         if own_bends is not None:
             matrix -= own_bends.T @ own_bends
-        inverse = _definite(matrix, own)
+        if (inverse := _definite(matrix, own)) is None:
+            return None
 
         def solve(f: Floats, g: Floats) -> tuple[Floats, None]:
-            assert inverse
             return inverse(f + C @ (rows * g - (0 if bend is None else bend * (bend @ g)))), None
 
-        return solve if inverse else None
+        return solve
 
     def _by_rows(
-        self, inverse: Inverse, own: Floats, f: Floats, g: Floats
-    ) -> tuple[Floats, Floats]:
-        dz = inverse(self.Ct @ (f / own) - g)
-        return (f - self.C @ dz) / own, dz
+        self, own: Floats, rows: Floats, own_bends: Table | None, bend: Floats | None
+    ) -> Solve | None:
+        # A free coordinate borrows the least curvature of the others, as a proximal term.
+        own[own == 0] = own.min(initial=rows.min(), where=own > 0)
+        matrix, extra = weighted_gram(self.C.T, 1 / own), np.empty((0, len(own)))
+        if own_bends is not None:
+            extra = _inverted(own_bends, own)
+            images = self.Ct @ extra.T
+            matrix += images @ images.T
+        if bend is not None:
+            (image,) = _inverted(bend[None], rows)
+            matrix += np.outer(image, image)
+        if (inverse := _definite(matrix, 1 / rows)) is None:
+            return None
+
+        def over_own(v: Floats) -> Floats:
+            return v / own + (extra @ v) @ extra
+
+        def solve(f: Floats, g: Floats) -> tuple[Floats, Floats]:
+            dz = inverse(self.Ct @ over_own(f) - g)
+            return over_own(f - self.C @ dz), dz
+
+        return solve
+
+
+def _inverted(bends: Table, diagonal: Floats) -> Table:
+    """The rows whose outer products the inverse gains (Sherman and Morrison). None may overlap."""
+    ratios = bends / diagonal
+    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, bends), _LEAST_REST))[:, None]
 
 
 class MirroredEquations(NormalEquations):
@@ -72,13 +97,15 @@ class MirroredEquations(NormalEquations):
         self.half, self.unit = C.shape[1] // 2, -float(C[-1, 0])
         self.merged = NormalEquations(C[:, : self.half].copy())
 
-    def factor(self, own: Floats, rows: Floats) -> Solve | None:
+    def factor(
+        self, own: Floats, rows: Floats, own_bends: Table | None = None, bend: Floats | None = None
+    ) -> Solve | None:
         upper, lower, unit = rows[: self.half], rows[self.half :], self.unit
         total = upper + lower
         coupling = upper * lower / total
         own[-1] += 4 * unit**2 * coupling.sum()
         self._set_last_row(unit * (lower - upper) / total)
-        if (merged := self.merged.factor(own, total)) is None:
+        if (merged := self.merged.factor(own, total, own_bends)) is None:
             return None
 
         def solve(f: Floats, g: Floats) -> tuple[Floats, Floats | None]:
