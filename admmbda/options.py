@@ -12,6 +12,7 @@ from admmbda.labels import ColumnNames
 from admmbda.losses import Family, as_loss
 from admmbda.lower.design import store
 from admmbda.lower.training import Regulariser, Training
+from admmbda.lower.work import Work
 from admmbda.penalties import Penalty, Separable, as_penalty
 from admmbda.penalties.exempting import Exempting
 
@@ -33,9 +34,12 @@ class Options:
     standardize: bool = False
     rule: str = "min"
     n_jobs: int | None = None
+    direct: bool = True
+    """False solves by ADMM alone. The estimators always leave it on."""
 
     def __post_init__(self) -> None:
         flag(self.standardize, "standardize")
+        flag(self.direct, "direct")
         jobs = self.n_jobs
         if jobs is not None and (
             not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs
@@ -55,7 +59,9 @@ class Options:
         if weights is not None and not weights.all():
             (kept,) = weights.nonzero()
             design, y, weights = design.subset(kept), y[kept], weights[kept]
-        return Training(design, loss.data_fit(y, weights, intercept), regulariser)
+        return Training(
+            design, loss.data_fit(y, weights, intercept), regulariser, Work(self.direct)
+        )
 
     def _regulariser(self, n_features: int, names: ColumnNames) -> Regulariser:
         penalty = bounded(as_penalty(self.penalty), self.bounds, n_features, names)

@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import psutil
@@ -21,14 +22,16 @@ import psutil
 from admmbda.methods import warm_up
 from benchmarks.harness import table
 from runners.compose import compose
+from runners.config import MlflowConfig
 from runners.executor.session import session
+from runners.feeder import Feeder
 from runners.journal import open_journal
 from runners.plan import make_plan
 from runners.provenance import hardware
 from runners.records import Provenance, SweepRecord
-from runners.tracking import Store
 from runners.trial import run_trial
 
+SEEDS = 20
 SMALL = ["model=elastic_net", "method=admm_bda", "problem.n_train=40", "problem.n_features=20"]
 
 
@@ -59,21 +62,28 @@ def measure(words: Sequence[str]) -> Measured:
     return Measured(len(times), wall, sum(times), peak / 1e6)
 
 
-def mlflow_seconds(method: str, uri: str, count: int) -> tuple[float, int]:
-    """The time to log one trial of the paper's problem, and the steps in its history."""
+def mlflow_seconds(method: str, per: str, uri: str, jobs: int) -> float:
+    """The time for each trial, to feed MLflow from a journal of the paper's problem."""
     plan = make_plan(compose(["model=elastic_net", f"method={method}"]))
-    (job,) = plan.jobs
-    result = run_trial(job, 0)
-    assert result.detail is not None
-    name, configs = f"{method}-{time.time_ns()}", {job.key: job.config}
+    result, name = run_trial(plan.jobs[0], 0), f"{method}-{time.time_ns()}"
+    copies = [replace(plan.jobs[0], key=f"job{number}") for number in range(jobs)]
+    seeds, configs = {j.key: list(range(SEEDS)) for j in copies}, {j.key: j.config for j in copies}
     sweep = SweepRecord(name, name, configs, Provenance(), plan.experiment, [], lambda _: None)
-    run = Store(uri, "sweep_scale", create=True).open(sweep, {job.key: list(range(count))})
-    start = time.perf_counter()
-    for seed in range(count):
-        run.log(replace(result, trial=replace(result.trial, seed=seed)))
-    seconds = (time.perf_counter() - start) / count
-    run.close("FINISHED")
-    return seconds, len(result.detail.history.time_s)
+    trials = [(job, seed) for job in copies for seed in range(SEEDS)]
+    with tempfile.TemporaryDirectory() as folder, open_journal(Path(folder), print) as journal:
+        for job, seed in trials:
+            journal.write(job, replace(result, trial=replace(result.trial, job=job.key, seed=seed)))
+        feeder = Feeder(MlflowConfig(uri, "sweep_scale", per=per), sweep, seeds, journal, print)
+        _, run = feeder.opened()
+        start = time.perf_counter()
+        for job, seed in trials:
+            feeder.add(job, seed)
+        feeder.drain(10, lambda: None)
+        seconds = time.perf_counter() - start
+        if not feeder.stop() or len(feeder):
+            sys.exit("MLflow did not take every trial")
+        run.close("FINISHED")
+    return seconds / len(trials)
 
 
 def driver_seconds(folder: Path, count: int) -> float:
@@ -106,14 +116,15 @@ def growth(sizes: Sequence[int]) -> Iterator[tuple[object, ...]]:
         yield f"{size:,}", f"{took.wall_s:.1f}", f"{each:.1f}", f"{took.peak_mb:.0f}"
 
 
-def limits(uri: str | None, count: int) -> Iterator[tuple[object, ...]]:
+def limits(uri: str | None) -> Iterator[tuple[object, ...]]:
     with tempfile.TemporaryDirectory() as folder:
-        for method in ("admm_bda", "grid"):
-            seconds, steps = mlflow_seconds(method, uri or f"sqlite:///{folder}/mlflow.db", count)
-            stage = f"MLflow{'' if uri else ' on SQLite'}, `{method}` ({steps} steps)"
+        for (per, jobs), method in product({"trial": 10, "job": 50}.items(), ("admm_bda", "grid")):
+            seconds = mlflow_seconds(method, per, uri or f"sqlite:///{folder}/mlflow.db", jobs)
+            stage = f"MLflow{'' if uri else ' on SQLite'}, `per={per}`, `{method}`"
             yield stage, f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}"
-        seconds = driver_seconds(Path(folder), 10 * count)
-        yield "Driver: Ray and the journal", f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}"
+        if uri is None:
+            seconds = driver_seconds(Path(folder), 1000)
+            yield "Driver: Ray and the journal", f"{1000 * seconds:.1f}", f"{1 / seconds:.0f}"
 
 
 def main() -> None:
@@ -133,9 +144,7 @@ def main() -> None:
             growth(args.trials),
         )
     if "limits" in args.only:
-        table(
-            ("Stage", "Time a trial (ms)", "Trials a second"), limits(args.tracking_uri, count=100)
-        )
+        table(("Stage", "Time a trial (ms)", "Trials a second"), limits(args.tracking_uri))
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ services:
     command: [mlflow-server.sh]
     environment:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it to a long random string}
+      MLFLOW_WORKERS: ${MLFLOW_WORKERS:-4}
     ports: ["127.0.0.1:5000:5000"]
     volumes: ["artifacts:/srv"]
     networks: [default, storage]
@@ -56,7 +57,8 @@ services:
     environment:
       <<: *ray
       WORKER_CPUS: ${WORKER_CPUS:-1}
-    deploy: {replicas: 2}
+    deploy:
+      replicas: ${RAY_WORKERS:-2}
     restart: on-failure
     depends_on:
       ray-head: {condition: service_healthy}
@@ -70,6 +72,8 @@ services:
     depends_on:
       mlflow: {condition: service_healthy}
       ray-head: {condition: service_healthy}
+      # So that `run --build` rebuilds the workers too: they must have the driver's code.
+      ray-worker: {condition: service_started}
 
 networks:
   storage: {internal: true}

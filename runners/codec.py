@@ -10,8 +10,9 @@ import numpy as np
 from runners.errors import SweepError
 from runners.records import Detail, History, Result, Trial
 
-FORMAT = 2
-"""Format 1 lacks a trial's `measure` and `val_measure`, and is read with their defaults."""
+FORMAT = 3
+"""Each format only adds fields, and an older one is read with their defaults. Format 2 added the
+measures; format 3 the counts of steps, the closing steps, the output, and runs for whole jobs."""
 
 
 def dumps(**content: Any) -> bytes:
@@ -45,7 +46,8 @@ def decode_result(data: bytes, source: object) -> Result:
             history = History(extras=_arrays(steps.pop("extras")), **_arrays(steps))
             detail = Detail(history=history, **_arrays(detail))
         trial = {k: tuple(v) if isinstance(v, list) else v for k, v in content["trial"].items()}
-        return Result(_trial(**trial), detail, content["traceback"], content["hardware"])
+        texts = content["traceback"], content["hardware"], content.get("output", "")
+        return Result(_trial(**trial), detail, *texts)
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("not a trial's result") from error
 

@@ -1,25 +1,33 @@
 """Hydra's part: overrides in, plain resolved configs out, and its errors told in one line."""
 
 import difflib
+import inspect
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import cast
+from pkgutil import resolve_name
+from typing import Any, cast
 
 import hydra
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
+from admmbda.methods import METHODS
 from runners import CONF, config
-from runners.config import Options
+from runners.checks import check_keys
 from runners.errors import SweepError, hide_passwords
-from runners.overrides import expand, key_of, quoted
+from runners.experiments import listed_jobs
+from runners.overrides import GROUPS, expand, key_of, quoted, refuse_hydra_key
 from runners.trees import Config, flatten
 
-GROUPS = ("problem", "model", "noise", "penalty", "method", "experiment")
+_OWN_CODE = ("problem", "model", "penalty", "method")
+"""The groups that may name a `_target_`."""
+_SET_BY_HYDRA = ("hydra.runtime.", "hydra.overrides.", "hydra.job.override_dirname")
 
 
 def compose(
@@ -32,73 +40,88 @@ def compose(
         if not config_dir.is_dir():
             raise SweepError(f"--config-dir {config_dir} is not a folder")
         extra = [f"hydra.searchpath=[{quoted(f'file://{config_dir.resolve()}')}]"]
+    commands = _scoped(expand(words, multirun or "hydra.mode=MULTIRUN" in words))
     composer, configs = _Composer(extra), []
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        for overrides in expand(words, multirun):
-            base = composer.tree(overrides)
-            given = set(map(key_of, overrides))
-            cases = [
-                tuple(word for word in case if key_of(word) not in given)
-                for case in base.experiment.cases
-            ]
-            for case in dict.fromkeys(cases) or [()]:
-                job = [*case, *overrides]
-                configs.append(_resolve(composer.tree(job) if case else base, job))
+        for overrides in commands:
+            for job in _scoped([[*case, *overrides] for case in composer.listed(overrides)]):
+                configs.append(_resolve(composer.tree(job), job))
+    _refuse_swept_labels(commands, configs)
     return configs
 
 
-def options_of(configs: list[Config]) -> Options:
-    """The keys that all jobs share."""
-    shared = {field.name: configs[0][field.name] for field in fields(Options)}
-    for key, value in shared.items():
-        if any(other[key] != value for other in configs):
-            raise SweepError(f"{key} holds for the whole sweep, so it takes one value")
-    ray, mlflow = shared.pop("ray"), shared.pop("mlflow")
-    options = Options(**shared, ray=config.RayConfig(**ray), mlflow=config.MlflowConfig(**mlflow))
-    positive = {
-        "time_limit": options.time_limit,
-        "ray.num_cpus": options.ray.num_cpus,
-        "ray.patience": options.ray.patience,
-    }
-    for key, value in positive.items():
-        if value is not None and not value > 0:
-            raise SweepError(f"{key} must be positive, not {value}")
-    texts = {"name": options.name, "out": options.out, "mlflow.experiment": mlflow["experiment"]}
-    for key, value in texts.items():
-        if value is not None and not value.strip():
-            raise SweepError(f"{key} is empty")
-    _check_cluster(options.ray)
-    return options
+def _scoped(jobs: list[list[str]]) -> list[list[str]]:
+    """Where `custom` is one of several methods, the keys under `method.` are for it alone."""
+    if not any("method=custom" in job for job in jobs):
+        return jobs
+    return [
+        [w for w in job if "method=custom" in job or not key_of(w).startswith("method.")]
+        for job in jobs
+    ]
 
 
-def _check_cluster(ray: config.RayConfig) -> None:
-    if (address := ray.cluster()) is None:
-        return
-    found = re.fullmatch(r"[^/]+:(\d{1,5})", address)
-    if address != "auto" and not (found and 0 < int(found[1]) < 65536):
-        raise SweepError(
-            f"ray.address={address} must be the head's HOST:PORT, usually port 6379, or auto; "
-            "from outside the cluster's network, use `ray job submit`"
-        )
-    if ray.num_cpus is not None:
-        raise SweepError("ray.num_cpus is for a local Ray; a cluster's nodes set their own")
+def _refuse_swept_labels(commands: list[list[str]], configs: list[Config]) -> None:
+    for group in _OWN_CODE:
+        names = {word for job in commands for word in job if key_of(word) == f"{group}.name"}
+        if len(names) > 1 and not all("_name_" in each[group] for each in configs):
+            raise SweepError(
+                f"{group}.name is only a label here, so sweeping it would run the same thing "
+                "twice; it is passed on only to a _target_ that has an argument called name"
+            )
 
 
 @dataclass
 class _Composer:
     extra: list[str]
+    _last: tuple[list[str], DictConfig] | None = None
+
+    def listed(self, overrides: list[str]) -> list[list[str]]:
+        """The jobs that the config files list for this command."""
+        given = set(map(key_of, overrides))
+        try:
+            tree = self.tree(overrides)
+        except SweepError:  # a key may exist only in those jobs, as problem.missing does
+            whole = [word for word in overrides if re.match(r"experiment|hydra", key_of(word))]
+            tree = self.tree(whole)
+        try:
+            return listed_jobs(tree, given)
+        except OmegaConfBaseException as error:
+            raise SweepError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
 
     def tree(self, overrides: list[str]) -> DictConfig:
         try:
-            return self._compose(overrides)
-        except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
+            if self._last is None or self._last[0] != overrides:
+                self._last = overrides, self._compose(overrides)
+                self._check_hydra_keys(self._last[1])
+            return self._last[1]
+        except (
+            HydraException,
+            OmegaConfBaseException,
+            YAMLError,
+            ValueError,
+            AssertionError,
+        ) as error:
             raise SweepError(hide_passwords(self._explain(error, overrides))) from None
 
     def _compose(self, overrides: list[str]) -> DictConfig:
         return hydra.compose("config", [*self.extra, *overrides], return_hydra_config=True)
 
+    @cached_property
+    def _hydra_defaults(self) -> Config:
+        return _hydra_keys(self._compose([]))
+
+    def _check_hydra_keys(self, tree: DictConfig) -> None:
+        if tree.hydra.mode is RunMode.RUN:
+            raise SweepError("hydra.mode=RUN is not supported: every job that is listed runs")
+        if tree.hydra.searchpath:  # without it, there are no files but ours
+            for key, value in _hydra_keys(tree).items():
+                if value != self._hydra_defaults.get(key) and not key.startswith(_SET_BY_HYDRA):
+                    refuse_hydra_key(key)
+
     def _explain(self, error: Exception, overrides: list[str]) -> str:
         message = str(error)
+        if found := re.search(r"Could not (?:find|override) '(hydra/\w+)", message):
+            refuse_hydra_key(found[1])
         if found := re.search(r"Could not find '(\w+)/(.*)'", message):
             listed = re.search(r"Available options in '.*':\n((?:\t.*\n)+)", message)
             choices = ", ".join(listed[1].split()) if listed else "none"
@@ -127,6 +150,10 @@ class _Composer:
         return f"{key} is not a key; `--cfg job` lists them"
 
 
+def _hydra_keys(tree: DictConfig) -> Config:
+    return flatten(cast(Config, OmegaConf.to_container(tree.hydra)), "hydra.")
+
+
 def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
     choices = tree.hydra.runtime.choices
     own = OmegaConf.masked_copy(tree, [str(key) for key in tree if key != "hydra"])
@@ -136,24 +163,26 @@ def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
         raise SweepError(f"{error.full_key} is needed: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
         raise SweepError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    _refuse_added_keys(plain)
+    check_keys(plain)
     given = set(map(key_of, overrides))
-    for group in ("problem", "model", "noise", "penalty", "experiment"):
-        name = choices[group] or ""
-        if name == "custom" or f"{group}._target_" in given:
-            name = str(plain[group]["_target_"]).rpartition(".")[2]
-        plain[group] = {"name": name, **plain[group]}
+    if "_target_" in plain["method"] and choices["method"] in ("all", *METHODS):
+        # The user's function takes the place of a built-in method, and of its keys.
+        plain["method"] = {k: v for k, v in plain["method"].items() if f"method.{k}" in given}
+    for group in GROUPS:
+        keys, name = plain[group], choices[group] or ""
+        if "name" in keys and "_target_" in keys and _takes_name(keys["_target_"]):
+            keys["_name_"] = keys["name"]
+        if "_target_" in keys and (name == "custom" or f"{group}._target_" in given):
+            # Methods are told apart by name alone, and many a module has a `select`.
+            target = str(keys["_target_"])
+            name = target if group == "method" else target.rpartition(".")[2]
+        label = keys.pop("_label_", None)
+        plain[group] = {"name": name, **keys} | ({"name": label} if label else {})
     return plain
 
 
-def _refuse_added_keys(plain: Config) -> None:
-    """Hydra lets `+KEY=VALUE` add any key, and one that nothing reads would pass unnoticed."""
-    known = flatten(cast(Config, OmegaConf.to_container(OmegaConf.structured(config.register()))))
-    known |= dict.fromkeys(f"{a}.{b}" for a in ("model", "noise") for b in ("name", "loss"))
-    # These pass their keys on to code, which refuses what it does not take.
-    passed = {"problem", "penalty", "method", *(["model"] if "_target_" in plain["model"] else [])}
-    known |= dict.fromkeys(["model.quantile", "model.class_weight"])
-    inside = (*(f"{group}." for group in passed), "solver.criterion.", "model.class_weight.")
-    for key in flatten(plain):
-        if key not in known and not key.startswith((*inside, "solver.penalty_factor.")):
-            raise SweepError(f"{key} is not a key; `--cfg job` lists them")
+def _takes_name(target: Any) -> bool:
+    try:
+        return "name" in inspect.signature(resolve_name(target)).parameters
+    except Exception:  # the plan says what is wrong with it
+        return False

@@ -28,9 +28,11 @@ class RayConfig:
     address: str | None = None
     """HOST:PORT of a cluster's head, or "auto". Without it, RAY_ADDRESS, else a local Ray."""
     num_cpus: int | None = None
-    """How many cores a local Ray uses; all by default."""
+    """How many cores a local Ray uses; by default, all that this process may run on."""
+    max_cpus: int | None = None
+    """The most cores of a cluster that the sweep uses, or asks an autoscaler for."""
     patience: float = 30.0
-    """Seconds to wait on a cluster that has no worker."""
+    """Seconds to wait on a cluster that has no worker, and none on its way."""
     ship_code: bool = True
     """Whether workers get the driver's admmbda, or must have the same one installed."""
 
@@ -47,6 +49,10 @@ class MlflowConfig:
     experiment: str = "admmbda"
     ui_url: str | None = None
     """Where a browser finds the UI, if that is not where the driver does."""
+    per: str = "trial"
+    """A run for each "trial", or for each "job": a method on a case, with all its seeds."""
+    artifact_location: str | None = None
+    """Where a new experiment keeps its artifacts."""
 
 
 @dataclass
@@ -67,6 +73,7 @@ class ExperimentConfig:
     description: str = ""
     methods: list[str] = field(default_factory=list)
     cases: list[list[str]] = field(default_factory=list)
+    datasets: dict[str, Any] = field(default_factory=dict)
     versus: str = ""
     paper: list[Any] = field(default_factory=list)
 
@@ -101,10 +108,10 @@ def register() -> type:
     source: list[Field] = [("path", str, MISSING), ("target", str | None, None)]
     add("file", [*source, *keywords(partition), *keywords(ReadOptions)])
 
-    methods = []
+    methods = {}
     for name, method in METHODS.items():
         fields = keywords(method.settings)
-        methods.append(_section(name, fields))
+        methods[name] = make_dataclass(name, fields)
         shorthand = [(key, hint, f"${{methods.{name}.{key}}}") for key, hint, _ in fields]
         add(name, [("name", str, name), *shorthand])
 
@@ -113,8 +120,13 @@ def register() -> type:
         *groups,
         ("repeats", int, 5),
         ("seed", int, 0),
+        ("cv", int | None, None),
         _section("solver", keywords(options.Options, "loss", "penalty", "fit_intercept", "n_jobs")),
-        _section("methods", methods),
+        (
+            "methods",
+            dict[str, Any],
+            field(default_factory=lambda: {k: v() for k, v in methods.items()}),
+        ),
         ("experiment", ExperimentConfig, field(default_factory=ExperimentConfig)),
     ]
     return add("sweep", sweep, Options)

@@ -16,6 +16,7 @@ from runners.errors import Stopped, SweepError
 from runners.executor.session import session
 from runners.feeder import Feeder
 from runners.journal import Journal, open_journal, writing
+from runners.output import tell_output
 from runners.plan import Plan
 from runners.records import FAILED, Detail, Provenance, SweepRecord, Trial
 from runners.table import write_csv
@@ -44,8 +45,9 @@ def run_sweep(plan: Plan, command: str) -> int:
         feeder = Feeder(plan.options.mlflow, sweep, plan.seeds, journal, say)
         try:
             _run_missing(plan, journal, feeder)
-            sweep = _gather(sweep, plan, journal)
+            sweep, talkative = _gather(sweep, plan, journal)
             page = _publish(sweep, out)
+            tell_output(talkative, journal, out, say)
             failed = _tell_failures(sweep.trials)
             _catch_up(feeder, len(plan))
         except BaseException:
@@ -78,7 +80,8 @@ def _describe(plan: Plan, journal: Journal, command: str) -> SweepRecord:
         data_hash=plan.data_hash,
         packages=provenance.packages(),
     )
-    sweep_id = provenance.digest(journal.id, plan.name, shelves)[:12]
+    per = [] if plan.options.mlflow.per == "trial" else [plan.options.mlflow.per]
+    sweep_id = provenance.digest(journal.id, plan.name, shelves, *per)[:12]
     configs = {key: job.config for key, job in jobs.items()}
     return SweepRecord(sweep_id, plan.name, configs, origin, plan.experiment, [], detail)
 
@@ -111,16 +114,21 @@ def _run_missing(plan: Plan, journal: Journal, feeder: Feeder) -> None:
                 bar.update()
 
 
-def _gather(sweep: SweepRecord, plan: Plan, journal: Journal) -> SweepRecord:
-    trials, hardware = [], {}
+def _gather(
+    sweep: SweepRecord, plan: Plan, journal: Journal
+) -> tuple[SweepRecord, list[tuple[Job, int]]]:
+    """The sweep with its trials, and those of them that printed something."""
+    trials, hardware, talkative = [], {}, []
     for job, seed in plan:
         result = journal.read(job, seed)
         if result is None:
             raise Stopped(f"a result was removed from {plan.out} while the sweep ran")
         trials.append(result.trial)
+        talkative += [(job, seed)] * bool(result.output)
         if result.hardware:
             hardware[result.trial.host] = result.hardware
-    return replace(sweep, trials=trials, provenance=replace(sweep.provenance, hardware=hardware))
+    origin = replace(sweep.provenance, hardware=hardware)
+    return replace(sweep, trials=trials, provenance=origin), talkative
 
 
 def _publish(sweep: SweepRecord, out: Path) -> Path:

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -12,12 +11,15 @@ from threadpoolctl import threadpool_limits
 
 from admmbda.criteria import SquaredError
 from admmbda.datasets.dataset import Dataset
-from admmbda.methods import METHODS, refusal
 from admmbda.tables import ReadOptions, Table, read_table
 from runners import trial
-from runners.compose import options_of
+from runners.checks import options_of
 from runners.config import Options
 from runners.errors import SweepError, one_line
+from runners.idle_keys import idle_keys, idle_noise, repeated_cases
+from runners.methods import methods_of
+from runners.naming import case_labels, differences, sweep_name
+from runners.overrides import key_of
 from runners.provenance import Code, code_here, digest, users_modules
 from runners.records import Experiment
 from runners.scoring import Scorer
@@ -25,7 +27,7 @@ from runners.trees import Config, flatten
 from runners.trial import Job
 
 _CASE = ("problem", "model", "noise", "penalty", "solver")
-_NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min")]
+_NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min"), ("direct", True)]
 _MOST_TRIALS = 1_000_000
 
 
@@ -51,34 +53,50 @@ class Plan:
         return ((job, seed) for job in self.jobs for seed in self.seeds[job.key])
 
 
-def make_plan(configs: list[Config]) -> Plan:
-    """Raises SweepError for whatever would make every trial of a job fail."""
-    options, draft = options_of(configs), _Draft()
+def make_plan(configs: list[Config], words: Sequence[str] = ()) -> Plan:
+    """Raises SweepError for whatever would make every trial of a job fail.
+
+    `words` are the command line's overrides, of which the plan notes those that change nothing.
+    """
+    options, draft = options_of(configs), _Draft(list(map(key_of, words)))
     if sum(config["repeats"] for config in configs) > _MOST_TRIALS:
         raise SweepError(f"a sweep takes at most {_MOST_TRIALS:,} repeats over all its jobs")
     with threadpool_limits(1):
-        for config in configs:
-            draft.add(config)
+        of_config = [draft.case_of(config) for config in configs]
     cases = list(draft.cases.values())
-    targets = [v for c in cases for k, v in flatten(c.config).items() if k.endswith("._target_")]
-    code = code_here(users_modules(targets))
-    jobs, seeds = [], {}
-    for case, labels in zip(cases, _case_labels(cases), strict=True):
+    # Before any method is imported, so that editing one's own does not run the baselines again.
+    shared = _code_of(case.config for case in cases)
+    for config, case in zip(configs, of_config, strict=True):
+        for method in methods_of(config, case.loss, case.penalty):
+            _, its_seeds = case.methods.setdefault(digest(method), (method, set()))
+            its_seeds.update(range(config["seed"], config["seed"] + config["repeats"]))
+    methods = [method for case in cases for method, _ in case.methods.values()]
+    code = _code_of([*(case.config for case in cases), *({"method": m} for m in methods)])
+    jobs, seeds, labelled = [], {}, []
+    for case in cases:
+        labels = case_labels(case.config, [each.config for each in cases]) | {"case_id": case.id}
+        labelled.append((labels["case"], case.config, case.data_hash))
         for method, its_seeds in case.methods.values():
-            key = digest(case.id, method, code.hash)
-            peers = [m for c in cases for m, _ in c.methods.values() if m["name"] == method["name"]]
-            named = {"method": method["name"], "variant": ", ".join(_differences(method, peers))}
+            key = digest(case.id, method, (code if "_target_" in method else shared).hash)
+            peers = [other for other in methods if other["name"] == method["name"]]
+            named = {"method": method["name"], "variant": ", ".join(differences(method, peers))}
             jobs.append(Job(key, {**case.config, "method": method}, labels | named, case.table))
             seeds[key] = sorted(its_seeds)
     experiment = _experiment(configs)
-    name = options.name or experiment.name or _name(jobs)
+    name = options.name or experiment.name or sweep_name(jobs)
     slug = re.sub(r"[^\w.]+", "-", name).strip("-.")[:60]
     folder = f"{slug}-{digest(sorted(digest(job.config) for job in jobs))[:6]}"
     out = os.path.expanduser(options.out or os.path.join("outputs", folder))
     data_hash = digest(sorted({case.data_hash for case in cases}))
     tables = {table.digest: table for table in draft.tables.values()}
-    notes = list(dict.fromkeys(draft.notes))
+    idle = [*idle_keys(draft.given, jobs, experiment), *repeated_cases(labelled)]
+    notes = list(dict.fromkeys([*draft.notes, *idle]))
     return Plan(name, out, options, experiment, jobs, seeds, tables, code, data_hash, notes)
+
+
+def _code_of(configs: Iterable[Config]) -> Code:
+    keys = (item for config in configs for item in flatten(config).items())
+    return code_here(users_modules(str(value) for key, value in keys if key.endswith("._target_")))
 
 
 @dataclass
@@ -101,23 +119,25 @@ class _Case:
 
 @dataclass
 class _Draft:
+    given: list[str]
     cases: dict[str, _Case] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, config: Config) -> None:
+    def case_of(self, config: Config) -> _Case:
         first, repeats = config["seed"], config["repeats"]
         if repeats < 1:
             raise SweepError(f"repeats must be 1 or more, not {repeats}")
         if not 0 <= first <= 2**32 - repeats:
             raise SweepError(f"seed must be from 0 to {2**32 - repeats}, not {first}")
         keys = {group: config[group] for group in _CASE}
+        if config["cv"] is not None:
+            if config["cv"] < 2:
+                raise SweepError(f"cv must be 2 or more, or null, not {config['cv']}")
+            keys["cv"] = config["cv"]
         if digest(keys) not in self.cases:
             self.cases[digest(keys)] = self._try_out(keys)
-        case = self.cases[digest(keys)]
-        for method in _methods(config, case):
-            _, seeds = case.methods.setdefault(digest(method), (method, set()))
-            seeds.update(range(first, first + repeats))
+        return self.cases[digest(keys)]
 
     def _try_out(self, config: Config) -> _Case:
         """Build the data and the problem of seed 0, which also shows whether the data changed."""
@@ -127,6 +147,8 @@ class _Draft:
             data = trial.make_data(config, 0, table)
             _check_rows(data)
             data_hash = digest(trial.hash_data(data), table.digest if table else None)
+        if "noise" in self.given:
+            self.notes += idle_noise(config, table, trial.hash_data(data))
         with _blaming(config, "model"):
             loss = trial.make_loss(config)
         with _blaming(config, "penalty"):
@@ -148,8 +170,10 @@ class _Draft:
             "test_fraction",
         }:
             raise SweepError(f"problem.{key} is not a key of a file")
+        for key in {"target", "val_fraction", "test_fraction"} - keys.keys():
+            raise SweepError(f"problem.{key} is needed")
         try:
-            options = ReadOptions(**{name: keys[name] for name in names})
+            options = ReadOptions(**{name: keys[name] for name in names if name in keys})
         except (ValueError, TypeError) as error:
             raise SweepError(f"problem.{error}") from None
         reading = digest(keys["path"], keys["target"], repr(options))
@@ -159,7 +183,9 @@ class _Draft:
                 self.tables[reading] = read_table(path, keys["target"], options, prefix="problem.")
             except (ValueError, OSError) as error:
                 raise SweepError(str(error)) from None
-            self.notes += self.tables[reading].notes
+            self.notes += (
+                f"{os.path.basename(path)}: {note}" for note in self.tables[reading].notes
+            )
         return self.tables[reading]
 
 
@@ -181,72 +207,6 @@ def _check_sizes(keys: Config) -> None:
 def _check_rows(data: Dataset) -> None:
     if data.X_test.shape != (len(data.y_test), data.X_train.shape[1]) or not len(data.y_test):
         raise ValueError(f"X_test of shape {data.X_test.shape} does not fit the other arrays")
-
-
-def _methods(config: Config, case: _Case) -> Iterator[Config]:
-    """The settings of each method that the config asks for."""
-    chosen = config["method"]
-    everything = chosen["name"] == "all"
-    if everything and (extra := trial.arguments(chosen)):
-        raise SweepError(f"with method=all, write methods.METHOD.{next(iter(extra))}")
-    applied = 0
-    for name in (config["experiment"]["methods"] or METHODS) if everything else [chosen["name"]]:
-        if name not in METHODS:
-            raise SweepError(f"method {name} is not known; choose from {', '.join(METHODS)}")
-        settings = config["methods"][name] | trial.arguments(chosen)
-        try:
-            METHODS[name].settings(**settings)
-        except (ValueError, TypeError) as error:
-            raise SweepError(f"method={name}: {error}") from None
-        if (reason := refusal(name, case.loss, case.penalty)) is None:
-            applied += 1
-            yield {"name": name, **settings}
-    if not applied:
-        raise SweepError(reason)
-
-
-def _case_labels(cases: list[_Case]) -> Iterator[dict[str, str]]:
-    for case in cases:
-        names = {group: str(case.config[group]["name"]) for group in _CASE[:-1]}
-        names["loss"] = (
-            names["model"] if "_target_" in case.config["model"] else case.config["model"]["loss"]
-        )
-        words = [_data_name(case.config), *(names[key] for key in ("noise", "loss", "penalty"))]
-        for group in _CASE:
-            keys = case.config[group]
-            peers = [
-                c.config[group] for c in cases if c.config[group].get("name") == keys.get("name")
-            ]
-            words += _differences(keys, peers)
-        yield {**names, "case": ", ".join(words), "case_id": case.id}
-
-
-def _data_name(config: Config) -> str:
-    keys = config["problem"]
-    return str(keys["name"]) if "_target_" in keys else os.path.basename(keys["path"])
-
-
-def _differences(keys: Config, peers: list[Config]) -> list[str]:
-    """KEY=VALUE for each key on which the peers disagree. The loss is in every label already."""
-    flat = list(map(flatten, peers))
-    return [
-        f"{key}={value}"
-        for key, value in flatten(keys).items()
-        if key != "loss" and any(other.get(key) != value for other in flat)
-    ]
-
-
-def _name(jobs: list[Job]) -> str:
-    values: dict[str, dict[str, None]] = defaultdict(dict)
-    for job in jobs:
-        values["data"][_data_name(job.config)] = None
-        for key in ("noise", "loss", "penalty", "method"):
-            values[key][job.labels[key]] = None
-    shown = ["data", "noise"]
-    shown += ["loss"] * ("squared" in values["loss"])
-    shown += ["penalty"] * (list(values["penalty"]) != ["elastic_net"])
-    shown += ["method"] * (len(values["method"]) <= 2)
-    return " ".join(",".join(values[key]) for key in shown)
 
 
 def _experiment(configs: list[Config]) -> Experiment:

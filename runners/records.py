@@ -13,6 +13,7 @@ FIGURES = (
     *("floor_err", "mean_err", "precision", "recall"),
 )
 """The fields of a trial that are measurements."""
+STEPS = ("admm_steps", "direct_steps")
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +63,12 @@ class Trial:
     """What the test errors are."""
     val_measure: str = ""
     """What the validation error is; empty in format 1, where the config's criterion says it."""
+    admm_steps: int | None = None
+    direct_steps: int | None = None
+    """The solver's steps of each kind, over the whole trial."""
+    closing_times: tuple[float, ...] = ()
+    closing_errors: tuple[float, ...] = ()
+    """The steps that time to quality needs. Before format 3, only the history has them."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,8 @@ class Result:
     detail: Detail | None = None
     traceback: str = ""
     hardware: str = ""
+    output: str = ""
+    """What the trial printed, and its warnings."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ groups, with the default first:
 common keys (`--cfg job` prints them all):
   repeats=5 seed=0              how many seeds, and the first
   problem.path= problem.target= the table and its column, for problem=file
+  cv=5                          tune on folds of the training and validation rows
   out=                          the folder for results.csv, the report and the journal
   fresh=true                    run again what has already finished
   time_limit=                   seconds that one trial may take
@@ -33,6 +34,7 @@ examples:
   {program} -m noise=LN,GN,UN
   {program} experiment=table1
   {program} problem=file problem.path=houses.csv problem.target=price
+  {program} -m method=all,custom method._target_=mine.select +method.points=20
 
 exit code: 0 done, 1 a trial failed, 2 refused, 3 stopped and resumable, 130 interrupted
 """
@@ -65,7 +67,7 @@ def _run(args: argparse.Namespace, command: str) -> int:
     if args.cfg:
         print(hide_passwords(yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True)))
         return 0
-    return 1 if run_sweep(make_plan(configs), command) else 0
+    return 1 if run_sweep(make_plan(configs, args.overrides), command) else 0
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from runners.files import replacing
-from runners.records import FIGURES, Trial
+from runners.records import FIGURES, STEPS, Trial
 
 COLUMNS = (
     *("problem", "model", "noise", "method", "seed", "status", *FIGURES),
     *("loss", "penalty", "n_hyperparameters", "short_solves", "lam", "case", "variant"),
-    *("error", "notes", "edges", "data_hash", "host", "measure", "val_measure"),
+    *("error", "notes", "edges", "data_hash", "host", "measure", "val_measure", *STEPS),
 )
 
 

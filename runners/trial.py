@@ -8,7 +8,7 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -16,15 +16,17 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from admmbda.checks import class_factors
+from admmbda.checks import as_weights, class_factors
 from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
-from admmbda.losses import Family, Loss, as_loss
+from admmbda.folds import deal_folds
+from admmbda.losses import Family, Logistic, Loss, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from runners.errors import one_line
+from runners.quality import closing_in
 from runners.records import FAILED, NOT_CONVERGED, OK, Detail, History, Result, Trial
 from runners.scoring import Scorer
 
@@ -53,15 +55,14 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
     """Only building the problem and selecting λ are timed. An exception becomes a failed result."""
     config = job.config
     try:
-        method = config["method"]["name"]
-        prepare(method)
+        method = prepare(config)
         data = make_data(config, seed, table)
         data_hash = hash_data(data)
         loss, penalty = make_loss(config), make_penalty(config, data)
         started_ms, start = _now_ms(), time.perf_counter()
         problem = make_problem(config, data, loss, penalty)
         set_up = time.perf_counter() - start
-        selection = select(method, problem, seed=seed, **arguments(config["method"]))
+        selection = method(problem, seed)
         time_s = time.perf_counter() - start
         test = Scorer.of(data, problem)
         trial = job.trial(
@@ -75,27 +76,44 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
             started_ms=started_ms,
             measure=test.judge.criterion.name,
             val_measure=problem.judge.criterion.name,
+            admm_steps=problem.final.work.admm_steps,
+            direct_steps=problem.final.work.direct_steps,
             **_scores(selection, data, test),
         )
-        return Result(trial, _detail(selection, data, test, problem, set_up))
-    except Exception as error:
+        detail = _detail(selection, data, test, problem, set_up)
+        times, errors = closing_in(detail.history.time_s, detail.history.val_err)
+        return Result(replace(trial, closing_times=times, closing_errors=errors), detail)
+    except (Exception, SystemExit) as error:
         return job.failure(seed, one_line(error), traceback.format_exc(), socket.gethostname())
 
 
+def prepare(config: dict[str, Any]) -> Callable[[Problem, int], Selection]:
+    """The job's method, imported, compiled and on one thread, so that no timer sees any of that."""
+    keys, settings = config["method"], arguments(config["method"])
+    if "_target_" in keys:
+        function = partial(target_of(keys), **settings)
+        _rehearse("admm_bda", None, keys["_target_"])
+        return partial(select, function)
+    _rehearse(keys["name"], settings.get("sampler"), None)
+    return partial(select, keys["name"], **settings)
+
+
 @cache
-def prepare(method: str) -> None:
-    """Compile, import, rehearse and keep to one thread, so that no timer sees any of it."""
+def _rehearse(method: str, sampler: str | None, target: str | None) -> None:
+    """Once for each `target` too, whose module may have brought a thread pool of its own."""
     warm_up()
     X = np.random.default_rng(0).standard_normal((12, 3))
     y = X[:, 0] + np.sin(np.arange(12))
-    select(method, Problem.held_out(X[:8], y[:8], X[8:], y[8:]))
+    settings: dict[str, Any] = {"sampler": sampler, "trials": 12} if sampler else {}
+    select(method, Problem.held_out(X[:8], y[:8], X[8:], y[8:]), **settings)
     threadpool_limits(1)
     gc.freeze()  # or a search for cycles among the libraries' objects adds 0.1 s to some trial
 
 
 def arguments(section: dict[str, Any]) -> dict[str, Any]:
-    """The keys of a config group that are passed to its function or class."""
-    return {key: value for key, value in section.items() if key not in ("name", "_target_")}
+    """The keys of a config group that are passed on. `name` is a label, and `_name_` is passed."""
+    keys = {key: value for key, value in section.items() if key not in ("name", "_target_")}
+    return {"name" if key == "_name_" else key: value for key, value in keys.items()}
 
 
 def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
@@ -106,9 +124,21 @@ def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
         data = partition(table, seed, keys["val_fraction"], keys["test_fraction"])
     else:
         data = _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
-    model = config["model"]
+    data, model = _pooled(data) if "cv" in config else data, config["model"]
     logistic = model.get("loss") == "logistic" and "_target_" not in model
     return _class_weighted(data, model.get("class_weight")) if logistic else data
+
+
+def _pooled(data: Dataset) -> Dataset:
+    """With the validation rows after the training rows, as cross-validation takes them."""
+    X, y = [data.X_train, data.X_val], [data.y_train, data.y_val]
+    rows = sparse.vstack(X, format="csr") if any(map(sparse.issparse, X)) else np.vstack(X)
+    given, weights = (data.weights_train, data.weights_val), None
+    if any(each is not None for each in given):
+        pairs = zip(given, y, strict=True)
+        weights = np.concatenate([np.ones(len(part)) if w is None else w for w, part in pairs])
+    pooled = replace(data, X_train=rows, y_train=np.concatenate(y), weights_train=weights)
+    return replace(pooled, X_val=rows[:0], y_val=np.empty(0), weights_val=None)
 
 
 def _class_weighted(data: Dataset, class_weight: Any) -> Dataset:
@@ -137,7 +167,7 @@ def make_loss(config: dict[str, Any]) -> Family:
 def make_penalty(config: dict[str, Any], data: Dataset) -> Penalty:
     """A penalty that takes `groups` or `sources` gets the problem's own, unless its config says."""
     keys = arguments(config["penalty"])
-    parameters = inspect.signature(_target(config["penalty"])).parameters
+    parameters = inspect.signature(target_of(config["penalty"])).parameters
     for key in ("groups", "sources"):
         # A user's own penalty may mean something else by `sources`, so there it must be asked for.
         if key in parameters and (key == "groups" or f"n_{key}" in keys):
@@ -150,13 +180,12 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
     keys = dict(config["solver"])
     if isinstance(keys["criterion"], dict) and "_target_" in keys["criterion"]:
         keys["criterion"] = _call(keys["criterion"], Criterion, **arguments(keys["criterion"]))
-    return Problem.held_out(
-        *(data.X_train, data.y_train, data.X_val, data.y_val, data.weights_train, data.weights_val),
-        loss=loss,
-        penalty=penalty,
-        fit_intercept=data.fit_intercept,
-        **keys,
-    )
+    keys |= {"loss": loss, "penalty": penalty, "fit_intercept": data.fit_intercept}
+    X, y, weights = data.X_train, data.y_train, data.weights_train
+    if "cv" not in config:
+        return Problem.held_out(X, y, data.X_val, data.y_val, weights, data.weights_val, **keys)
+    folds = deal_folds(config["cv"], y, as_weights(weights, len(y)), isinstance(loss, Logistic))
+    return Problem.cross_validated(X, y, folds, weights, **keys)
 
 
 def hash_data(data: Dataset) -> str:
@@ -174,12 +203,12 @@ def hash_data(data: Dataset) -> str:
     return digest.hexdigest()[:16]
 
 
-def _target(section: dict[str, Any]) -> Callable[..., Any]:
+def target_of(section: dict[str, Any]) -> Callable[..., Any]:
     return resolve_name(section["_target_"])
 
 
 def _call(section: dict[str, Any], kind: type, /, *args: Any, **keys: Any) -> Any:
-    made = _target(section)(*args, **keys)
+    made = target_of(section)(*args, **keys)
     if not isinstance(made, kind):
         name = section["_target_"]
         raise ValueError(f"{name} must give a {kind.__name__}, not {type(made).__name__}")

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Tags, check_random_state
@@ -17,12 +17,14 @@ from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.checks import as_weights, at_least, check_finite, check_numeric, flag
 from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
 from admmbda.exceptions import DataWarning, EdgeWarning
+from admmbda.folds import check_enough, deal_folds
 from admmbda.labels import ColumnNames, column_names
 from admmbda.losses import Family
-from admmbda.methods import refusal, select
+from admmbda.methods import Search, refusal, select
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
+from admmbda.upper.objective import UNUSED_RESULT
 
 _OPTIONS = (
     *("penalty", "fit_intercept", "bounds", "criterion", "tol", "lambda_range"),
@@ -95,8 +97,10 @@ class BilevelEstimator(BaseEstimator):
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
         exact = [note for note in found.notes if note in (EXACT_FIT, SEPARABLE)]
+        unused = [note for note in found.notes if note == UNUSED_RESULT]
         self._warn(
-            found, [*doubts, *exact, None if exact else unequal_units(problem, found, names)]
+            found,
+            [*doubts, *exact, *unused, None if exact else unequal_units(problem, found, names)],
         )
         return found
 
@@ -120,7 +124,7 @@ class BilevelEstimator(BaseEstimator):
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=_USERS_CALL)
 
-    def _method(self, loss: Family) -> str:
+    def _method(self, loss: Family) -> str | Search:
         flag(self.fit_intercept, "fit_intercept")
         if flag(self.adaptive, "adaptive") and self.method not in ("admm_bda", "admm_bda_adaptive"):
             raise ValueError(f"adaptive=True needs method='admm_bda', not {self.method!r}")
@@ -130,7 +134,6 @@ class BilevelEstimator(BaseEstimator):
         return method
 
     def _splits(self, rows: Rows, groups: Any) -> Splits:
-        """A number of folds is dealt among the rows that have weight, as if the rest were gone."""
         if not np.isscalar(self.cv) and self.cv is not None:
             splitter = check_cv(self.cv)
             if isinstance(splitter, KFold):
@@ -139,16 +142,10 @@ class BilevelEstimator(BaseEstimator):
             return
         count = 5 if self.cv is None else at_least(self.cv, "cv", 2)
         weights = as_weights(rows.weights, len(rows.y))
-        kept = np.arange(len(rows.y)) if weights is None else weights.nonzero()[0]
-        check_enough(len(kept), count)
         if groups is not None:
             message = "groups has no effect when cv is a number; use a splitter such as GroupKFold."
             warnings.warn(message, DataWarning, stacklevel=2)
-        for train, val in self._folds(count, rows.y[kept]):
-            yield kept[train], kept[val]
-
-    def _folds(self, count: int, y: Floats) -> Splits:
-        return KFold(count).split(y)
+        yield from deal_folds(count, rows.y, weights, stratified=is_classifier(self))
 
     def _linear(self, X: Matrix) -> Floats:
         """Xw + c."""
@@ -186,8 +183,3 @@ class BilevelEstimator(BaseEstimator):
 
 def _vector(y: Any) -> Any:
     return y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True)
-
-
-def check_enough(rows: int, folds: int) -> None:
-    if rows < folds:
-        raise ValueError(f"too few rows: X has n_samples={rows}, but cv asks for {folds} folds")

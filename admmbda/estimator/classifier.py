@@ -1,24 +1,21 @@
 """`BilevelClassifier`."""
 
-import warnings
-from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
-from sklearn.model_selection import StratifiedKFold
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
-from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.arrays import Floats, Matrix, Table
 from admmbda.checks import as_weights, class_factors
 from admmbda.criteria import Criterion
 from admmbda.estimator.base import BilevelEstimator, Rows
-from admmbda.exceptions import DataWarning
 from admmbda.labels import listed
 from admmbda.losses import Logistic
+from admmbda.methods import Search
 from admmbda.penalties import Penalty
 
 
@@ -46,7 +43,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         self,
         penalty: str | Penalty = "elastic_net",
         *,
-        method: str = "admm_bda",
+        method: str | Search = "admm_bda",
         cv: Any = 5,
         fit_intercept: bool = True,
         adaptive: bool = False,
@@ -124,18 +121,6 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
-
-    def _folds(self, count: int, y: Floats) -> Iterator[tuple[Indices, Indices]]:
-        rarest = int(min(y.sum(), len(y) - y.sum()))
-        if rarest < 2:
-            raise ValueError(
-                "one class has a single row, and cross-validation needs two: one to learn from and "
-                "one to judge by. Add rows of that class, or pass X_val and y_val."
-            )
-        if rarest < count:
-            message = f"One class has only {rarest} rows, so there are {rarest} folds, not {count}."
-            warnings.warn(message, DataWarning, stacklevel=2)
-        return StratifiedKFold(min(count, rarest)).split(y, y)
 
 
 def _two_classes(y: np.ndarray, weights: Floats | None) -> np.ndarray:

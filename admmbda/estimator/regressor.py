@@ -10,6 +10,7 @@ from admmbda.arrays import Floats, Matrix
 from admmbda.criteria import Criterion
 from admmbda.estimator.base import BilevelEstimator
 from admmbda.losses import Logistic, Loss, as_loss
+from admmbda.methods import Search
 from admmbda.penalties import Penalty
 
 
@@ -25,9 +26,9 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         Q is ½‖r‖², ‖r‖₁, ‖r‖₂, ‖r‖∞, the pinball loss, or half the deviance of exp(Xw + c).
     penalty : "elastic_net", "lasso" or Penalty
         λ₁‖w‖₁ + ½λ₂‖w‖², λ₁‖w‖₁, or an object such as `SourceElasticNet(sources)`.
-    method : str
+    method : str or function
         "admm_bda", or one to compare it with: "admm_bda_paper", "pgm_bda", "grid", "random",
-        "tpe" or "optuna".
+        "tpe", "optuna", or a function (objective, seed) of your own.
     cv : int, splitter or iterable of (train, validation) rows
         A number means so many folds in row order, as elsewhere in scikit-learn. Not used when
         `fit` is given validation rows.
@@ -70,7 +71,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         self,
         loss: str | Loss = "squared",
         penalty: str | Penalty = "elastic_net",
-        method: str = "admm_bda",
+        method: str | Search = "admm_bda",
         cv: Any = 5,
         fit_intercept: bool = True,
         adaptive: bool = False,

@@ -28,7 +28,6 @@ class Effort:
 
     max_iter: int
     direct: bool = True
-    """False leaves out the direct solvers and Newton steps, so that ADMM does everything."""
     iterations: int = 0
     pivots: int = 0
     outgrown: bool = False

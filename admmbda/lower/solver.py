@@ -42,7 +42,8 @@ def solve_lower(
 ) -> Point:
     """The solution at λ, with its gap on the whole problem; above `tol` if the effort ran out."""
     start = start if training.fit.length else None  # a constant target: nothing to fit
-    effort, point = Effort(max_iter, direct), start or _cold_start(training, lam, tol)
+    effort = Effort(max_iter, direct and training.work.direct)
+    point = start or _cold_start(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
     columns, loose, trust_direct = _working_set(training, lam, point), _FIRST_TOL, True
@@ -78,6 +79,7 @@ def solve_lower(
         else:
             break
     point.iterations, point.pivots = effort.iterations, effort.pivots
+    training.work.add(effort.iterations, effort.pivots)
     return point
 
 
@@ -125,7 +127,9 @@ def null_model(training: Training) -> Point:
         if len(training.unpenalised) and training.fit.length:
             block = Block(training, training.unpenalised, np.ones(len(training.penalty.names)))
             x = block.prox(block.pack(point), np.ones(block.k + 1))
-            x, z, _ = solve_block(block, x, point.z, _NULL_TOL, Effort(MAX_ITER))
+            effort = Effort(MAX_ITER, training.work.direct)
+            x, z, _ = solve_block(block, x, point.z, _NULL_TOL, effort)
+            training.work.add(effort.iterations, effort.pivots)
             point = block.unpack(x, z)
         training.null_model = point
     return training.null_model

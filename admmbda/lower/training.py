@@ -15,6 +15,7 @@ from admmbda.lower.design import DenseDesign, Design
 from admmbda.lower.gram import GramCache, Products, WholeGram
 from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
+from admmbda.lower.work import Work
 from admmbda.penalties import Penalty
 
 _TALL, _MANY_ROWS, _FEW_COLUMNS = 8, 1000, 500
@@ -52,7 +53,8 @@ class Training:
     The columns of A are weighted and scaled. With an intercept, they count from their means.
     """
 
-    def __init__(self, design: Design, fit: DataFit, regulariser: Regulariser) -> None:
+    def __init__(self, design: Design, fit: DataFit, regulariser: Regulariser, work: Work) -> None:
+        self.work = work
         self.fit, self.regulariser, self.intercept = fit, regulariser, fit.intercept
         design = design.scaled(None if fit.weights is None else fit.ones, None)
         self.means, self.norms = design.moments(self.intercept)
@@ -81,7 +83,9 @@ class Training:
 
     def subset(self, rows: Indices) -> "Training":
         """The same problem on some of these rows."""
-        part = Training(self.design.subset(rows), self.fit.subset(rows), self.regulariser)
+        part = Training(
+            self.design.subset(rows), self.fit.subset(rows), self.regulariser, self.work
+        )
         m, n = self.design.m, self.design.n
         if isinstance(self.design, DenseDesign) and _NARROW < n <= m / 2 < len(rows):
             counts = np.bincount(rows, minlength=m)
@@ -199,5 +203,5 @@ class Training:
         factor = np.ascontiguousarray(norms[:, None] * vectors * np.sqrt(values))
         design = DenseDesign(factor[:n], np.zeros(n), np.arange(n + 1))
         return Training(
-            design, fit.loss.data_fit(factor[n], None, False), Regulariser(self.penalty)
+            design, fit.loss.data_fit(factor[n], None, False), Regulariser(self.penalty), self.work
         )

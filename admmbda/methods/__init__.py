@@ -1,8 +1,12 @@
-"""Ways of choosing λ: one module each, all `(problem, settings, seed) -> Selection`."""
+"""Ways of choosing λ: one module each, with a function `select`.
 
+A search is written as users write theirs, `(objective, seed, **settings)`. The bilevel methods need
+the problem itself: `(problem, settings, seed) -> Selection`.
+"""
+
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -11,16 +15,20 @@ from admmbda.losses import Family, Structure, as_loss
 from admmbda.penalties import ElasticNet, Lasso, Penalty, as_penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
+from admmbda.upper.objective import search
 from admmbda.upper.settings import (
     DescentSettings,
     GridSettings,
+    OptunaSettings,
     PaperSettings,
     SearchSettings,
     UnrolledSettings,
 )
 
-__all__ = ["METHODS", "Method", "refusal", "select", "warm_up"]
+__all__ = ["METHODS", "Method", "check_search", "refusal", "select", "warm_up"]
 
+Search = Callable[..., object]
+"""A function (objective, seed, **keys)."""
 Need = Callable[[Family, Penalty], str | None]
 """Says what a method lacks in this loss and penalty, if anything."""
 
@@ -30,11 +38,14 @@ class Method:
     module: str
     settings: type
     needs: tuple[Need, ...] = ()
+    bilevel: bool = True
 
-    @cached_property
-    def select(self) -> Callable[[Problem, Any, int], Selection]:
-        """The method itself; its module, and any library behind it, load on first use."""
-        return import_module(f"admmbda.methods.{self.module}").select
+    def select(self, problem: Problem, settings: Any, seed: int) -> Selection:
+        """Run the method; its module, and any library behind it, load on first use."""
+        function = import_module(f"admmbda.methods.{self.module}").select
+        if self.bilevel:
+            return function(problem, settings, seed)
+        return search(function, problem, seed, **vars(settings))
 
 
 def _smooth_loss(loss: Family, _: Penalty) -> str | None:
@@ -56,26 +67,41 @@ METHODS = {
     "admm_bda_adaptive": Method("adaptive", DescentSettings, (_one_l1,)),
     "admm_bda_paper": Method("admm_bda_paper", PaperSettings, (_few_lambdas,)),
     "pgm_bda": Method("pgm_bda", UnrolledSettings, (_smooth_loss, _few_lambdas)),
-    "grid": Method("grid", GridSettings),
-    "random": Method("random_search", SearchSettings),
-    "tpe": Method("hyperopt_tpe", SearchSettings),
-    "optuna": Method("optuna_tpe", SearchSettings),
+    "grid": Method("grid", GridSettings, bilevel=False),
+    "random": Method("random_search", SearchSettings, bilevel=False),
+    "tpe": Method("hyperopt_tpe", SearchSettings, bilevel=False),
+    "optuna": Method("optuna_search", OptunaSettings, bilevel=False),
 }
 
 
-def refusal(name: str, loss: str | Family, penalty: str | Penalty) -> str | None:
+def refusal(name: str | Search, loss: str | Family, penalty: str | Penalty) -> str | None:
     """Why the method does not apply, or None if it does."""
+    if callable(name):
+        return None
     if not isinstance(name, str) or name not in METHODS:
-        return f"method must be one of {', '.join(METHODS)}, not {name!r}"
+        return f"method must be one of {', '.join(METHODS)} or a function, not {name!r}"
     for need in METHODS[name].needs:
         if lack := need(as_loss(loss), as_penalty(penalty)):
             return f"{name} needs {lack}"
     return None
 
 
-def select(name: str, problem: Problem, seed: int = 0, **settings: Any) -> Selection:
-    """Choose λ with the method of that name."""
+def check_search(function: Search, keys: dict[str, Any]) -> None:
+    """Refuse a function that cannot be called with an objective, a seed and these keys."""
+    try:
+        inspect.signature(function).bind("objective", "seed", **keys)
+    except TypeError as error:
+        given = ", ".join(["objective", "seed", *(f"{key}=..." for key in keys)])
+        name = getattr(function, "__name__", "the method")
+        raise ValueError(f"{name} cannot be called as {name}({given}): {error}") from None
+
+
+def select(name: str | Search, problem: Problem, seed: int = 0, **settings: Any) -> Selection:
+    """Choose λ with the method of that name, or with a user's function."""
     if reason := refusal(name, problem.final.fit.loss, problem.final.penalty):
         raise ValueError(reason)
+    if callable(name):
+        check_search(name, settings)
+        return search(name, problem, seed, **settings)
     method = METHODS[name]
     return method.select(problem, method.settings(**settings), seed)

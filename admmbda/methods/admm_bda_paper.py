@@ -43,6 +43,7 @@ class PaperAdmm(Unrolled):
 
     def lower_step(self) -> tuple[Floats, Table]:
         A, fit, sigma, eta = self.A, self.block.fit, self.sigma, self.settings.eta
+        self.fold.training.work.add(1)
         r, dr = A @ self.x - self.b, A @ self.dx
         v = (r + self.z / sigma + eta * self.y) / (1 + eta)
         dv = (dr + self.dz / sigma + eta * self.dy) / (1 + eta)

@@ -4,17 +4,13 @@ from itertools import product
 
 import numpy as np
 
-from admmbda.problem import Problem
-from admmbda.selection import Selection
-from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.settings import GridSettings
+from admmbda.upper.objective import Objective
 
 
-def select(problem: Problem, settings: GridSettings, seed: int) -> Selection:
+def select(objective: Objective, seed: int, points: int) -> None:
     """Each λ runs from large to small, so that every solve starts from a close neighbour."""
-    evaluate, space, notes = Evaluator(problem), problem.space, []
-    for shared in product(*np.linspace(space.high, space.low, settings.points).T):
-        evaluate.shared(np.array(shared))
-    if problem.final.penalty.many:
-        notes.append(f"grid ties the λ together and searches {len(space.low)} shared λ only")
-    return evaluate.finish(notes=notes)
+    count = objective.ties.max() + 1
+    for shares in product(np.linspace(1.0, 0.0, points), repeat=count):
+        objective(objective.at(np.array(shares)[objective.ties]))
+    if count < len(objective.ties):
+        objective.note(f"grid ties the λ together and searches {count} shared λ only")

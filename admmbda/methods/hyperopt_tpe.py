@@ -3,21 +3,15 @@
 import numpy as np
 from hyperopt import fmin, hp, tpe
 
-from admmbda.problem import Problem
-from admmbda.selection import Selection
-from admmbda.upper.budget import search_box, trial_count
-from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.settings import SearchSettings
+from admmbda.upper.objective import Objective
 
 
-def select(problem: Problem, settings: SearchSettings, seed: int) -> Selection:
-    evaluate, (low, high) = Evaluator(problem), search_box(problem)
+def select(objective: Objective, seed: int, trials: int | None) -> None:
     fmin(
-        lambda shares: evaluate(low + np.array(shares) * (high - low)).error,
-        [hp.uniform(f"lambda_{i}", 0.0, 1.0) for i in range(len(low))],
+        lambda shares: objective(objective.at(shares)),
+        [hp.uniform(f"lambda_{i}", 0.0, 1.0) for i in range(len(objective.names))],
         algo=tpe.suggest,
-        max_evals=trial_count(problem, settings),
+        max_evals=trials or objective.trials,
         rstate=np.random.default_rng(seed),
         show_progressbar=False,
     )
-    return evaluate.finish()

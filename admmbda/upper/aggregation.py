@@ -51,7 +51,7 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     if not len(block.pack(point)):
         return point
     other = None
-    if block.pivotable and training.fit.structure != Structure.GENERAL:
+    if training.work.direct and block.pivotable and training.fit.structure != Structure.GENERAL:
         other = _limit(problem, fold, block, point)
     elif not training.duplicates[block.columns].any():
         return point
@@ -169,6 +169,7 @@ def _iterate(problem: Problem, fold: Fold, block: Block, point: Point, mu: float
             s = len(predicted) * (gradient @ gradient) / (change @ change or np.inf)
         state = (1 - mu) * lower + mu * state
         state[m:] -= mu * (1 - mu) * s * (1 - j / _STEPS) / np.sqrt(j + 1) * gradient
+    block.training.work.add(_STEPS)
     start = replace(block.unpack(admm.x, admm.z), near=block.columns)
     return solve_lower(
         block.training, block.lam, problem.tol, start, direct=False, max_iter=_CERTIFYING_STEPS

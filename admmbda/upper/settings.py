@@ -1,7 +1,11 @@
 """What can be set for each method. Importing this loads no solver and no search library."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from numbers import Integral, Real
+
+_SAMPLERS = {"tpe": None, "cmaes": "cmaes", "gp": "torch", "qmc": None}
+"""Optuna's, each with the package that it needs besides."""
 
 
 def _require(settings: object, name: str, low: float, high: float = float("inf")) -> None:
@@ -87,10 +91,26 @@ class GridSettings:
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """`random`, `tpe` and `optuna`."""
+    """`random` and `tpe`, and what `optuna` shares with them."""
 
     trials: int | None = None
     """None is 30 for the squared loss and 50 for others, as in the paper; 100 for many λ."""
 
     def __post_init__(self) -> None:
         _require(self, "trials", 0)
+
+
+@dataclass(frozen=True)
+class OptunaSettings(SearchSettings):
+    """`optuna`."""
+
+    sampler: str = "tpe"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sampler not in _SAMPLERS:
+            raise ValueError(f"sampler must be one of {', '.join(_SAMPLERS)}, not {self.sampler!r}")
+        if (package := _SAMPLERS[self.sampler]) and find_spec(package) is None:
+            raise ValueError(
+                f"sampler={self.sampler} needs the package {package}: pip install {package}"
+            )

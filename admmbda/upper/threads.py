@@ -1,11 +1,11 @@
 """Run the same work for every fold, on threads if the problem asks for them."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from admmbda.interrupt import Interrupt
@@ -43,5 +43,4 @@ def thread_count(problem: Problem) -> int:
     wanted = problem.n_jobs or 1
     if wanted == 1 or problem.final.design.columns.size < _WORTH_A_THREAD:
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return wanted if wanted > 0 else max((cores or 1) + 1 + wanted, 1)
+    return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)

@@ -11,19 +11,18 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import ray
-from ray._private import services
-from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from runners.errors import SweepError, one_line
+from runners.executor import internals
 
 _TOKEN = "set RAY_AUTH_TOKEN to the cluster's (`ray get-auth-token` on the head prints it)"
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 # The node ends when its standard input closes, so even a driver that is killed takes it along.
 _NODE = """
 import os, signal, threading
-from ray.scripts.scripts import main
+from importlib.metadata import entry_points
+main = entry_points(group="console_scripts")["ray"].load()
 def watch():
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
@@ -34,20 +33,18 @@ main()
 
 @contextmanager
 def connect(address: str, say: Callable[[str], None], **options: Any) -> Iterator[None]:
-    """Ray needs a node on the driver's machine; where there is none, one without CPUs joins."""
     with ExitStack() as stack:
         try:
-            if address == "auto":
-                address = str(services.canonicalize_bootstrap_address(address))
-            own_ip = _reach(address)
-            _need_token(address)
-            gcs = GcsClient(address=address)
-            _check_versions(gcs, address)
-            if (node_ip := _local_node(gcs)) is None:
-                say(f"Joining {address} as a node that runs no trials.")
-                node_ip = stack.enter_context(_joined(gcs, address, own_ip))
+            try:
+                address, node_ip = _through_a_node(address, say, stack)
+                options |= internals.on_node(node_ip)
+            except internals.CHANGED:
+                say(
+                    f"On Ray {ray.__version__} a sweep cannot join a cluster by itself. If this "
+                    f"machine is no node, first run `ray start --address={address} --num-cpus=0`."
+                )
             stack.callback(ray.shutdown)
-            ray.init(address, _node_ip_address=node_ip, **options)
+            ray.init(address, **options)
         except AuthenticationError:
             raise SweepError(f"the Ray cluster at {address} refused the token: {_TOKEN}") from None
         except SweepError:
@@ -57,6 +54,25 @@ def connect(address: str, say: Callable[[str], None], **options: Any) -> Iterato
                 f"cannot use the Ray cluster at {address} ({one_line(error)})"
             ) from error
         yield
+
+
+def _through_a_node(address: str, say: Callable[[str], None], stack: ExitStack) -> tuple[str, str]:
+    """Ray needs a node on the driver's machine; where there is none, one without CPUs joins.
+
+    Returns the head's address and that node's.
+    """
+    address = internals.resolved(address) if address == "auto" else address
+    own_ip = _reach(address)
+    try:
+        internals.load_token()
+    except AuthenticationError:
+        raise SweepError(f"the Ray cluster at {address} needs a token: {_TOKEN}") from None
+    head = internals.Head(address)
+    head.check_versions()
+    if (node_ip := head.local_node()) is None:
+        say(f"Joining {address} as a node that runs no trials.")
+        node_ip = stack.enter_context(_joined(head, own_ip))
+    return address, node_ip
 
 
 def _reach(address: str) -> str:
@@ -74,38 +90,9 @@ def _reach(address: str) -> str:
         raise SweepError(f"no Ray cluster answers at {address} ({cause})") from None
 
 
-def _need_token(address: str) -> None:
-    try:
-        ensure_token_if_auth_enabled(create_token_if_missing=False)
-    except AuthenticationError:
-        raise SweepError(f"the Ray cluster at {address} needs a token: {_TOKEN}") from None
-
-
-def _check_versions(gcs: GcsClient, address: str) -> None:
-    from ray._common.usage.usage_lib import get_cluster_metadata
-    from ray._private.utils import check_version_info
-
-    cluster: Any = get_cluster_metadata(gcs)
-    try:
-        check_version_info(cluster, "driver")
-    except RuntimeError:
-        raise SweepError(
-            f"version mismatch: the cluster at {address} has Ray {cluster['ray_version']} on "
-            f"Python {cluster['python_version']}, and this machine Ray {ray.__version__} on Python "
-            f"{sys.version.split()[0]}"
-        ) from None
-
-
-def _local_node(gcs: GcsClient) -> str | None:
-    """The address of a living node of this cluster on this machine, the head's if it is one."""
-    here = services.find_node_ids()
-    nodes = gcs.get_all_node_info(timeout=5).values()
-    ours = [node for node in nodes if node.state == node.ALIVE and node.node_id.hex() in here]
-    return max(ours, key=lambda node: node.is_head_node).node_manager_address if ours else None
-
-
 @contextmanager
-def _joined(gcs: GcsClient, address: str, own_ip: str) -> Iterator[str]:
+def _joined(head: internals.Head, own_ip: str) -> Iterator[str]:
+    address = head.address
     flags = [f"--address={address}", f"--node-ip-address={own_ip}", "--num-cpus=0", "--num-gpus=0"]
     with (
         tempfile.TemporaryFile("w+") as log,
@@ -118,7 +105,7 @@ def _joined(gcs: GcsClient, address: str, own_ip: str) -> Iterator[str]:
         ) as node,
     ):
         deadline = time.monotonic() + 60
-        while (node_ip := _local_node(gcs)) is None:
+        while (node_ip := head.local_node()) is None:
             if node.poll() is not None or time.monotonic() > deadline:
                 log.seek(0)
                 said = " ".join(log.read().split())[-300:]

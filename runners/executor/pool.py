@@ -10,13 +10,16 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError, RuntimeEnvSetupError
 
+from runners.config import RayConfig
 from runners.errors import Stopped, SweepError, one_line
+from runners.executor.internals import node_on_its_way
 from runners.executor.task import trial_task
 from runners.provenance import Code
 from runners.records import Result
 from runners.trial import Job
 
 _IN_FLIGHT_PER_CPU = 3
+_FIRST_REQUEST = 256
 _MOST_DEATHS = 3
 _POLL_S = 0.2
 
@@ -35,13 +38,17 @@ class _Attempt:
 
 class Pool:
     def __init__(
-        self, code: Code, patience: float, home: str | None, say: Callable[[str], None]
+        self, code: Code, config: RayConfig, home: str | None, say: Callable[[str], None]
     ) -> None:
-        self._code, self._patience, self._home, self._say = code, patience, home, say
+        self._code, self._patience, self._home, self._say = code, config.patience, home, say
+        # An autoscaler adds nodes for the tasks that wait. Unlike a standing request for
+        # resources, they go when the driver does, so a killed sweep leaves no nodes running.
+        self._limit, self._wanted = config.max_cpus, _FIRST_REQUEST if config.cluster() else 0
         self._running: dict[Any, _Attempt] = {}
         self._again: deque[_Attempt] = deque()
         self._cpus, self._counted = 0, -float("inf")
         self._deserted: float | None = None
+        self._awaited = False
 
     def run(
         self, trials: Iterable[tuple[Job, int]], tables: dict[str, Any], time_limit: float | None
@@ -51,7 +58,7 @@ class Pool:
         new = (_Attempt(job, seed) for job, seed in trials)
         limit = time_limit or float("inf")
         while True:
-            while len(self._running) < _IN_FLIGHT_PER_CPU * max(self._count_cpus(), 1):
+            while len(self._running) < self._room():
                 attempt = self._again.popleft() if self._again else next(new, None)
                 if attempt is None:
                     break
@@ -66,6 +73,11 @@ class Pool:
                     late = (result.trial.time_s or 0) > limit
                     yield attempt.job, _too_slow(attempt, limit) if late else result
             yield from self._end_overdue(limit)
+
+    def _room(self) -> int:
+        """How many tasks may be in flight."""
+        cpus = self._count_cpus()
+        return self._limit or max(self._wanted, _IN_FLIGHT_PER_CPU * max(cpus, 1))
 
     def _ready(self) -> list[Any]:
         tasks = list(self._running)
@@ -108,7 +120,11 @@ class Pool:
         if now - self._counted > 1.0:
             self._cpus, self._counted = int(ray.cluster_resources().get("CPU", 0)), now
             if self._cpus:
-                self._deserted = None
+                self._deserted, self._awaited = None, False
+            elif node_on_its_way():
+                if not self._awaited:
+                    self._say("The cluster is starting a node; waiting for it.")
+                self._deserted, self._awaited = now, True
             elif self._deserted is None:
                 self._deserted = now
                 self._say(f"The cluster has no worker; waiting {self._patience:g} s for one.")

@@ -16,6 +16,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from joblib import cpu_count
+
 from runners.config import RayConfig
 from runners.errors import SweepError, one_line
 from runners.provenance import Code, is_installed, source_of
@@ -30,6 +32,8 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+_LONGEST_FOLDER, _SHORT_PLACES = 30, ("/tmp", "/var/tmp", "/dev/shm")
+"""A socket's path has at most 103 bytes on some systems, and Ray adds about 70."""
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
@@ -52,9 +56,14 @@ def session(config: RayConfig, code: Code, say: Callable[[str], None]) -> Iterat
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="admmbda-")))
         on_terminate = signal.getsignal(signal.SIGTERM)
         if address is None:
-            stack.callback(ray.shutdown)
             home = os.environ.get("HOME")
-            _start_local(config, scratch)
+            if (config.num_cpus or 0) > cpu_count():
+                say(
+                    f"ray.num_cpus is above the {cpu_count()} allowed here: times will be too long."
+                )
+            folder = stack.enter_context(_short_folder())
+            stack.callback(ray.shutdown)
+            _start_local(config, scratch, folder)
         else:
             from runners.executor.cluster import connect
 
@@ -65,10 +74,24 @@ def session(config: RayConfig, code: Code, say: Callable[[str], None]) -> Iterat
         # References to lost tasks lie in cycles. Free them now, and not from another thread while
         # Ray is shutting down.
         stack.callback(gc.collect)
-        yield Pool(code, config.patience, home, say)
+        yield Pool(code, config, home, say)
 
 
-def _start_local(config: RayConfig, home: Path) -> None:
+@contextmanager
+def _short_folder() -> Iterator[str]:
+    """Ray's temporary folder, by a path that leaves room for the names of its sockets."""
+    folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    parent = next((place for place in _SHORT_PLACES if os.access(place, os.W_OK)), None)
+    if len(os.fsencode(folder)) <= _LONGEST_FOLDER or parent is None:
+        yield folder
+        return
+    os.makedirs(folder, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="", dir=parent) as holder:
+        Path(holder, "t").symlink_to(os.path.abspath(folder))
+        yield os.path.join(holder, "t")
+
+
+def _start_local(config: RayConfig, home: Path, folder: str) -> None:
     import ray
 
     # Unless its home folder holds this file, Ray asks cloud metadata addresses where it runs.
@@ -77,10 +100,13 @@ def _start_local(config: RayConfig, home: Path) -> None:
     # Ray's workers would yield to the driver, and short trials be timed with its work in them.
     os.environ.setdefault("RAY_worker_niceness", "0")
     private = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), **_ONE_THREAD}
+    private["RAY_TMPDIR"] = folder
+    # Ray counts the machine's cores, even where a batch system allows only some of them.
+    cores = config.num_cpus or cpu_count()
     before = {name: os.environ.get(name) for name in private}
     os.environ.update(private)
     try:
-        ray.init("local", num_cpus=config.num_cpus, num_gpus=0, include_dashboard=False, **_QUIET)
+        ray.init("local", num_cpus=cores, num_gpus=0, include_dashboard=False, **_QUIET)
     except Exception as error:
         raise SweepError(f"Ray did not start ({one_line(error)})") from error
     finally:

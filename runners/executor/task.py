@@ -8,6 +8,7 @@ from typing import Any
 
 import ray
 
+from runners.executor.capture import captured
 from runners.provenance import Code, code_here, hardware
 
 
@@ -23,10 +24,11 @@ def trial_task(
     from runners.trial import prepare, run_trial
 
     spec = pickle.loads(job)
-    prepare(spec.config["method"]["name"])
+    prepare(spec.config)
     rows = _fetch(*table) if table else None
     yield None
-    yield replace(run_trial(spec, seed, rows), hardware=hardware())
+    result, output = captured(lambda: run_trial(spec, seed, rows))
+    yield replace(result, hardware=hardware(), output=output)
 
 
 _tables: dict[Any, Any] = {}

@@ -124,12 +124,12 @@ def pen(look: Style, size: float = 6, **changes: Any) -> dict[str, Any]:
     }
 
 
-def log_axis(axes: Axes, which: str, values: Any, ticks: int = 6) -> None:
+def log_axis(axes: Axes, which: str, values: Any, ticks: int = 6, least_pad: float = 0.05) -> None:
     """Make axis "x" or "y" logarithmic around the positive `values`, with at most `ticks` ticks."""
     shown = np.asarray(values, dtype=float)
     shown = shown[np.isfinite(shown) & (shown > 0)]
     low, high = np.log10([shown.min(), shown.max()]) if shown.size else (0.0, 0.0)
-    pad = max(0.06 * (high - low), 0.05)
+    pad = max(0.06 * (high - low), least_pad)
     low, high = low - pad, high + pad
     axes.set(**{f"{which}scale": "log", f"{which}lim": (10**low, 10**high)})
     axis: Axis = getattr(axes, f"{which}axis")
@@ -164,6 +164,8 @@ def _log_ticks(low: float, high: float, most: int) -> list[float]:
         range(1, 10),
         np.arange(2, 20) / 2,
         np.arange(10, 100) / 10,
+        np.arange(100, 110) / 100,
+        np.arange(1000, 1030, 5) / 1000,
     ):
         marks = [digit * 10.0**decade for decade in decades for digit in digits]
         marks = [mark for mark in marks if low <= math.log10(mark) <= high]

@@ -4,10 +4,13 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from runners.quality import MARGINS, Closing, closing_in, times_to_quality
 from runners.records import FAILED, Detail, Experiment, SweepRecord, Trial
 from runners.report.palette import ADAPTIVE, REFERENCE, Style, place, style
 from runners.trees import flatten
@@ -48,6 +51,12 @@ class Entry:
         for trial in self.finished[:most]:
             if detail := self.detail(trial.seed):
                 yield trial, detail
+
+    def closing(self, trial: Trial) -> Closing:
+        """The steps that time to quality needs; none for a failed trial."""
+        if trial.closing_times or (detail := self.detail(trial.seed)) is None:
+            return trial.closing_times, trial.closing_errors
+        return closing_in(detail.history.time_s, detail.history.val_err)
 
     def detail(self, seed: int) -> Detail | None:
         if seed not in self.runs:
@@ -91,6 +100,25 @@ class Case:
         """The rows that fit the same model, and so can be ranked."""
         return [entry for entry in self.entries if entry.method != ADAPTIVE]
 
+    @cached_property
+    def times_to_quality(self) -> dict[float, dict[str, dict[Pairing, float]]]:
+        """By margin and contender's label, for each seed that two or more of them finished."""
+        steps: dict[Pairing, dict[str, Closing]] = defaultdict(dict)
+        for entry in self.contenders if len(self.contenders) > 1 else ():
+            for trial in entry.finished:
+                steps[trial.seed, trial.data_hash][entry.label] = entry.closing(trial)
+        found: dict[float, dict[str, dict[Pairing, float]]] = {margin: {} for margin in MARGINS}
+        for margin, (seed, rivals) in product(MARGINS, steps.items()):
+            times = times_to_quality(list(rivals.values()), margin) if len(rivals) > 1 else []
+            for label, time in zip(rivals, times, strict=False):
+                found[margin].setdefault(label, {})[seed] = time
+        return found
+
+    @property
+    def data_set(self) -> str:
+        """The same for cases that differ only in the noise, the model or the solver."""
+        return json.dumps([self.sample.problem, _section(self.config, "problem")], sort_keys=True)
+
     def yardstick(self, figure: str) -> list[float]:
         """A figure that depends on the data alone, once for each seed."""
         merged = {k: v for entry in self.entries for k, v in entry.values(figure).items()}
@@ -131,8 +159,10 @@ def _label_entries(entries: list[Entry]) -> None:
         alike = [entry for entry in entries if entry.method == method]
         for entry, parts in zip(alike, _differences([e.settings for e in alike]), strict=True):
             entry.label = " ".join([method, *parts])
-        for variant, entry in enumerate(alike):
-            entry.variant = variant
+    taken = Counter[Style]()  # users' methods may draw the same spare style
+    for entry in entries:
+        entry.variant = taken[style(entry.method)]
+        taken[style(entry.method)] += 1
 
 
 def _label_cases(cases: dict[str, Case]) -> None:

@@ -22,7 +22,7 @@ from runners.report.curves import over_seeds, progress, quartiles
 from runners.report.palette import ADAPTIVE, Style, place
 from runners.report.tables import MEASURES, YARDSTICKS, remarks, yardsticks
 
-KINDS = ("coefficients", "progress", "paths", "versus-time", "versus-error")
+KINDS = ("profile", "coefficients", "progress", "paths", "versus-time", "versus-error")
 # What bounds the time and the clutter, however large the sweep.
 MOST_SEEDS, MOST_ROWS, MOST_LAMBDAS, MOST_COEFFICIENTS = 20, 12, 60, 1000
 _AXIS_NAMES = {"n_hyperparameters": "Number of hyperparameters"}

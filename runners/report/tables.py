@@ -1,9 +1,12 @@
-"""What the tables say: results, paired comparisons, and supports and outcomes."""
+"""What the tables say: results, paired comparisons, time to quality, and supports and outcomes."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from runners.records import FAILED, HALF_MSE, NOT_CONVERGED
+import numpy as np
+
+from runners.quality import MARGINS
+from runners.records import FAILED, HALF_MSE, NOT_CONVERGED, STEPS
 from runners.report.cases import Case, Entry
 from runners.report.formats import Block, Cell, Row, Table
 from runners.report.palette import ADAPTIVE, REFERENCE
@@ -139,12 +142,50 @@ def comparisons(cases: Sequence[Case]) -> Table | None:
     return table
 
 
+def quality(cases: Sequence[Case]) -> Table | None:
+    """When each method first came close to the best that any reached. None without rivals."""
+    compared = [case for case in cases if any(case.times_to_quality.values())]
+    if not compared:
+        return None
+
+    def row(case: Case, entry: Entry) -> Row:
+        texts = []
+        for margin in MARGINS:
+            times = list(case.times_to_quality[margin].get(entry.label, {}).values())
+            median = seconds(float(np.median(times))) if times else _MISSING
+            texts += [median, f"{np.isfinite(times).sum()} of {len(times)}"]
+        whole = _summary("time_s", entry.values("time_s").values())[1]
+        return Row(entry.label, [Cell(text) for text in [*texts, whole]], entry.method)
+
+    columns = [name for m in MARGINS for name in (f"Within {100 * m:g} % (s)", "Seeds")]
+    table = _table(
+        "Time to quality",
+        [*columns, "Whole run (s)"],
+        compared,
+        lambda case: [row(case, entry) for entry in case.contenders],
+    )
+    table.notes.append(
+        "The median time at which a method first came so close to the lowest validation error that "
+        "any method reached on the same seed, and on how many seeds it did. Never: on half or "
+        "fewer. A method cannot know that it is there, so it runs on."
+    )
+    return table
+
+
+def seconds(time: float) -> str:
+    return f"{time:{_three_digits(time)}}" if np.isfinite(time) else "never"
+
+
 def outcomes(cases: Sequence[Case]) -> Table:
     """The size of the supports, their recovery where the truth is known, and how trials ended."""
     support = {"nnz": "Non-zeros"}
     known = any(case.yardstick("floor_err") for case in cases)
     if known:
         support |= {"precision": "Precision", "recall": "Recall"}
+
+    counted = any(case.yardstick("admm_steps") for case in cases)
+    if counted:
+        support |= {"admm_steps": "ADMM steps", "direct_steps": "Direct steps"}
 
     def row(entry: Entry) -> Row:
         texts = [_summary(figure, entry.values(figure).values())[0] for figure in support]
@@ -159,6 +200,11 @@ def outcomes(cases: Sequence[Case]) -> Table:
         table.notes.append(
             "Precision is the share of the selected features that are true ones; recall is the "
             "share of the true ones that are selected."
+        )
+    if counted:
+        table.notes.append(
+            "Steps are the lower-level solver's, over a whole trial. Direct steps are pivots, "
+            "sweeps of coordinate descent, and Newton and interior-point steps."
         )
     table.notes.append("On an edge: the chosen λ touches a bound of Λ that could be widened.")
     return table
@@ -230,6 +276,8 @@ def _summary(figure: str, values: Iterable[float]) -> tuple[str, str]:
         "precision": ".2f",
         "recall": ".2f",
     }
+    if figure in STEPS:
+        return f"{summary.mean:,.0f}", f"{summary.median:,.0f}"
     form = forms.get(figure, ".2e")
     spread = "" if summary.sd is None else f" ± {summary.sd:{form}}"
     return f"{summary.mean:{form}}{spread}", f"{summary.median:{form}}"

@@ -2,34 +2,55 @@
 
 import os
 import re
+import shutil
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TypeVar
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import sqlalchemy
-from filelock import FileLock
 from mlflow import MlflowClient, MlflowException
-from mlflow.entities import Run
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-from mlflow.store.db.utils import _initialize_tables
+from mlflow.artifacts import download_artifacts
+from mlflow.entities import Experiment, Run, RunInfo
 
 from runners.errors import SweepError, hide_passwords, one_line
-from runners.files import replacing
+from runners.tracking import sqlite
 
+T = TypeVar("T")
 DEFAULT_URI = "sqlite:///mlflow.db"
 _DATABASES = ("postgresql", "mysql", "mssql")
+_GIVEN = "admmbda.artifact_location"
+"""The tag of an experiment whose artifacts are where the user said, and do not follow the file."""
+_BUSY = re.compile(r"(too many|error code|status code) (429|50[234])\b|\b(429|50[234]) \w+ Error")
+_PAUSES_S = (0.2, 0.5, 1, 2, 3, 4)
+
+
+class Busy(SweepError):
+    """The server answered, and asked us to come back later."""
 
 
 class Connection:
     """One experiment. With `create`, the experiment and a SQLite store are made if need be."""
 
-    def __init__(self, uri: str | None, experiment: str, create: bool) -> None:
-        self.uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI
+    def __init__(
+        self, uri: str | None, experiment: str, create: bool, artifacts: str | None = None
+    ) -> None:
+        self.uri = _completed(uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI)
         self.shown = hide_passwords(self.uri)
+        self.file: Path | None = None
+        self._moved: tuple[str, str] | None = None
         with self.explaining():
-            self.client, artifacts = self._connect(create)
-            self.experiment_id = self._experiment(experiment, artifacts, create)
+            self.client = self._connect(create)
+        found = self.patiently(lambda: self._experiment(experiment, _as_uri(artifacts), create))
+        self.experiment_id, self.artifacts = found.experiment_id, found.artifact_location
+        self.given = _GIVEN in found.tags
+        if self.file and not self.given:
+            self._follow(self.file)
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -39,11 +60,25 @@ class Connection:
         except SweepError:
             raise
         except Exception as error:
-            root: BaseException = error
-            while cause := root.__cause__ or root.__context__:
-                root = cause
-            told = hide_passwords(one_line(root))
-            raise SweepError(f"MLflow at {self.shown} is not available ({told})") from error
+            causes: list[BaseException] = [error]
+            while cause := causes[-1].__cause__ or causes[-1].__context__:
+                causes.append(cause)
+            told = hide_passwords(one_line(causes[-1]))
+            if isinstance(causes[-1], ModuleNotFoundError) and self.uri.startswith("postgresql"):
+                told += "; pip install 'admmbda[cluster]' brings psycopg2"
+            kind = Busy if any(_BUSY.search(str(cause)) for cause in causes) else SweepError
+            raise kind(f"MLflow at {self.shown} is not available ({told})") from error
+
+    def patiently(self, step: Callable[[], T]) -> T:
+        """Take a step that may be repeated, and wait some seconds for a server that is busy."""
+        for pause in _PAUSES_S:
+            try:
+                with self.explaining():
+                    return step()
+            except Busy:
+                time.sleep(pause)
+        with self.explaining():
+            return step()
 
     def runs(self, **tags: str) -> Iterator[Run]:
         """The runs with these tags, newest first. Only hashes and fixed words enter a filter."""
@@ -58,67 +93,98 @@ class Connection:
             if not (token := page.token):
                 return
 
-    def upload(self, artifact_uri: str, files: dict[str, bytes]) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, data in files.items():
-                Path(folder, name).write_bytes(data)
-            get_artifact_repository(artifact_uri, self.client.tracking_uri).log_artifacts(folder)
+    def upload(self, run: RunInfo, folder: Path, under: str | None = None) -> None:
+        if (home := self.local(run.artifact_uri)) is None:
+            self.client.log_artifacts(run.run_id, str(folder), under)
+        else:
+            for file in filter(Path.is_file, folder.rglob("*")):
+                copy = home / (under or "") / file.relative_to(folder)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, copy)
 
     def download(self, artifact_uri: str, name: str) -> bytes:
+        if home := self.local(artifact_uri):
+            return (home / name).read_bytes()
         with tempfile.TemporaryDirectory() as folder:
-            repository = get_artifact_repository(artifact_uri, self.client.tracking_uri)
-            return Path(repository.download_artifacts(name, folder)).read_bytes()
+            uri = f"{artifact_uri}/{name}"
+            return Path(
+                download_artifacts(uri, dst_path=folder, tracking_uri=self.uri)
+            ).read_bytes()
 
-    def _connect(self, create: bool) -> tuple[MlflowClient, str | None]:
+    def local(self, artifact_uri: str) -> Path | None:
+        """Where these artifacts are on this machine; None if a server or a bucket has them."""
+        if self._moved and f"{artifact_uri}/".startswith(f"{self._moved[0]}/"):
+            artifact_uri = self._moved[1] + artifact_uri.removeprefix(self._moved[0])
+        parts = urlparse(artifact_uri)
+        if parts.scheme == "file":
+            return Path(url2pathname(parts.path))
+        return None if parts.scheme else Path(artifact_uri)
+
+    def _connect(self, create: bool) -> MlflowClient:
         if self.uri.startswith("sqlite:///"):
-            path = Path(sqlalchemy.make_url(self.uri).database or "").absolute()
+            self.file = path = Path(os.path.abspath(sqlalchemy.make_url(self.uri).database or ""))
             if create:
-                _create_sqlite(path)
+                sqlite.create(path)
             elif not path.exists():
                 raise SweepError(f"there is no MLflow store at {path}")
             # MLflow keeps its connections by URI, so a relative one would outlive a chdir.
             plain = not re.search(r"[?%#]", f"{path}{self.uri}")
-            client = MlflowClient(f"sqlite:///{path}" if plain else self.uri)
-            return client, (path.parent / "mlruns" / "sweeps").as_uri()
+            return MlflowClient(f"sqlite:///{path}" if plain else self.uri)
         if self.uri.startswith(_DATABASES):  # MLflow itself would keep trying for minutes
             sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool).connect().close()
         elif self.uri.startswith("file:") or not re.match(r"\w[\w+-]*://|databricks", self.uri):
             raise SweepError(
                 f"mlflow.tracking_uri={self.shown} must be sqlite:///FILE, a database or http(s)://"
             )
-        return MlflowClient(self.uri), None
+        return MlflowClient(self.uri)
 
-    def _experiment(self, name: str, artifacts: str | None, create: bool) -> str:
+    def _experiment(self, name: str, artifacts: str | None, create: bool) -> Experiment:
         found = self.client.get_experiment_by_name(name)
         if found is None and create:
-            try:  # the tag makes the UI open on its runs table
-                tags = {"mlflow.experimentKind": "custom_model_development"}
-                return self.client.create_experiment(name, artifacts, tags)
+            # The first tag makes the UI open on its runs table.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            tags |= {_GIVEN: "given"} if artifacts else {}
+            beside = (self.file.parent / sqlite.ARTIFACTS).as_uri() if self.file else None
+            try:
+                self.client.create_experiment(name, artifacts or beside, tags)
             except MlflowException:  # another sweep may just have made it
-                if (found := self.client.get_experiment_by_name(name)) is None:
+                if self.client.get_experiment_by_name(name) is None:
                     raise
+            found = self.client.get_experiment_by_name(name)
         if found is None:
             raise SweepError(f"MLflow at {self.shown} has no experiment {name!r}")
         if found.lifecycle_stage != "active":
             raise SweepError(
                 f"the MLflow experiment {name!r} is deleted: restore it, or set mlflow.experiment"
             )
-        return found.experiment_id
+        if artifacts and found.artifact_location.rstrip("/") != artifacts:
+            raise SweepError(
+                f"the MLflow experiment {name!r} keeps its artifacts in {found.artifact_location}; "
+                "mlflow.artifact_location is for a new mlflow.experiment"
+            )
+        return found
+
+    def _follow(self, file: Path) -> None:
+        """If the folder was moved or copied, its artifacts are those beside the file."""
+        old, beside = self.artifacts, file.parent / sqlite.ARTIFACTS
+        former = self.local(old)
+        if former and former != beside and old.endswith(f"/{sqlite.ARTIFACTS}"):
+            if former.exists() and (not beside.exists() or former.samefile(beside)):
+                return  # only the file has moved, or this is another way to the same folder
+            self._moved, self.artifacts = (old, beside.as_uri()), beside.as_uri()
+            sqlite.relocate(file, *self._moved)
 
 
-def _create_sqlite(path: Path) -> None:
-    """Make the tables aside, so that neither a second creator nor a crash leaves half a store."""
-    if path.exists():
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{path}.lock"):
-        if not path.exists():
-            with replacing(path) as scratch:
-                engine = sqlalchemy.create_engine(
-                    sqlalchemy.URL.create("sqlite", database=str(scratch))
-                )
-                sqlalchemy.event.listen(
-                    engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF")
-                )
-                _initialize_tables(engine)
-                engine.dispose()
+def _completed(uri: str) -> str:
+    """With `~` as the home folder, and with the driver for PostgreSQL that we install."""
+    if uri.startswith("sqlite:///~"):
+        return "sqlite:///" + os.path.expanduser(uri.removeprefix("sqlite:///"))
+    if uri.startswith("postgresql://") and (find_spec("psycopg2") or not find_spec("psycopg")):
+        return uri.replace("postgresql", "postgresql+psycopg2", 1)
+    return uri
+
+
+def _as_uri(location: str | None) -> str | None:
+    if location is None or re.match(r"\w[\w+-]+:", location):
+        return location and location.rstrip("/")
+    return Path(location).expanduser().absolute().as_uri()

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,12 +10,11 @@ from mlflow.entities import Run
 
 from runners import codec
 from runners.errors import SweepError
-from runners.records import Detail, Experiment, Provenance, Result, SweepRecord, Trial
+from runners.records import Experiment, Provenance, Result, SweepRecord
 from runners.tracking import layout
 from runners.tracking.connection import Connection
+from runners.tracking.results import StoredResults
 from runners.tracking.sweep_run import SweepRun
-
-_DOWNLOADS = 8
 
 
 @dataclass(frozen=True)
@@ -31,13 +29,18 @@ class Store:
     """Without a `tracking_uri`: MLFLOW_TRACKING_URI, else mlflow.db here. Raises SweepError."""
 
     def __init__(
-        self, tracking_uri: str | None = None, experiment: str = "admmbda", *, create: bool = False
+        self,
+        tracking_uri: str | None = None,
+        experiment: str = "admmbda",
+        *,
+        create: bool = False,
+        artifact_location: str | None = None,
     ) -> None:
-        self._connection = Connection(tracking_uri, experiment, create)
+        self._connection = Connection(tracking_uri, experiment, create, artifact_location)
 
-    def open(self, sweep: SweepRecord, seeds: dict[str, list[int]]) -> SweepRun:
+    def open(self, sweep: SweepRecord, seeds: dict[str, list[int]], per: str = "trial") -> SweepRun:
         """Begin or resume a sweep whose jobs have these seeds."""
-        return SweepRun(self._connection, sweep, seeds)
+        return SweepRun(self._connection, sweep, seeds, per)
 
     def save(self, sweep: SweepRecord) -> None:
         """Write a whole sweep, such as one loaded from another store."""
@@ -46,7 +49,7 @@ class Store:
             seeds[trial.job].append(trial.seed)
         run = self.open(sweep, seeds)
         for trial in sweep.trials:
-            run.log(Result(trial, sweep.detail(trial)))
+            run.log([Result(trial, sweep.detail(trial))])
         run.close("FINISHED")
 
     def sweeps(self) -> list[SweepEntry]:
@@ -57,49 +60,35 @@ class Store:
         """A sweep by its id, the start of its id, or its name (the newest of that name)."""
         run = self._find(which)
         sweep_id, connection = run.data.tags["sweep_id"], self._connection
-        with connection.explaining():
-            data = connection.download(run.info.artifact_uri, layout.MANIFEST)
+        data = connection.patiently(
+            lambda: connection.download(run.info.artifact_uri, layout.MANIFEST)
+        )
+        try:
             manifest = codec.loads(data, f"sweep {sweep_id}")
-            homes = {
-                child.data.tags["trial"]: child.info.artifact_uri
-                for child in connection.runs(kind="trial", sweep_id=sweep_id)
-                if child.info.status != "RUNNING"
-            }
-
-        def result(key: str) -> Result:
-            with connection.explaining():
-                data = connection.download(homes[key], layout.SOLUTION)
-            try:
-                return codec.decode_result(data, f"sweep {sweep_id}")
-            except ValueError:
-                raise SweepError(f"trial {key} of sweep {sweep_id} is damaged in MLflow") from None
-
-        def detail(trial: Trial) -> Detail | None:
-            return result(layout.trial_key(trial.job, trial.seed)).detail
-
+        except ValueError:
+            raise SweepError(
+                f"{layout.MANIFEST} of sweep {sweep_id} is damaged in MLflow"
+            ) from None
+        results = StoredResults(connection, sweep_id)
         keys = (layout.trial_key(job, s) for job, seeds in manifest["seeds"].items() for s in seeds)
-        with ThreadPoolExecutor(_DOWNLOADS) as pool:
-            trials = list(pool.map(lambda key: result(key).trial, filter(homes.get, keys)))
         return SweepRecord(
             id=sweep_id,
             name=manifest["name"],
             configs=manifest["configs"],
             provenance=Provenance(**manifest["provenance"]),
             experiment=Experiment(**manifest["experiment"]),
-            trials=trials,
-            detail=detail,
+            trials=[results.trials[key] for key in keys if key in results.trials],
+            detail=results.detail,
         )
 
     def attach_report(self, sweep_id: str, folder: Path) -> None:
         """Upload `folder` as report/ of the sweep's own run."""
         run = self._find(sweep_id)
-        with self._connection.explaining():
-            self._connection.client.log_artifacts(run.info.run_id, str(folder), "report")
+        self._connection.patiently(lambda: self._connection.upload(run.info, folder, "report"))
 
     def _sweep_runs(self) -> list[Run]:
-        with self._connection.explaining():
-            runs = self._connection.runs(kind="sweep")
-            return [r for r in runs if re.fullmatch(r"[\w-]+", r.data.tags.get("sweep_id", ""))]
+        runs = self._connection.patiently(lambda: list(self._connection.runs(kind="sweep")))
+        return [run for run in runs if re.fullmatch(r"[\w-]+", run.data.tags.get("sweep_id", ""))]
 
     def _find(self, which: str) -> Run:
         """Names are compared here, and never put into a filter."""

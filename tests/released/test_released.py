@@ -53,10 +53,8 @@ def test_a_trial_of_format_1_opens_whole_and_keeps_its_case():
     stored, result = json.loads(STORED), codec.decode_result(STORED, "the stored trial")
     again = json.loads(codec.encode_result(result))
     assert stored["format"] == 1 and again["detail"] == stored["detail"]
-    assert again["trial"] == stored["trial"] | {
-        "measure": "half the mean squared error",
-        "val_measure": "",
-    }
+    assert stored["trial"].items() <= again["trial"].items()
+    assert result.trial.measure == "half the mean squared error" and not result.output
     (now,) = results_of(plan_of(*TINY, *QUICK, "repeats=1"))
     assert now.trial.test_err == pytest.approx(result.trial.test_err)
     if now.trial.data_hash == result.trial.data_hash:  # another BLAS may round the data otherwise

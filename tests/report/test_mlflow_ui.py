@@ -110,8 +110,10 @@ def test_histories_overlay_in_the_methods_colours(tab):
 def test_the_figures_and_the_page_preview_on_the_sweeps_run(context, links):
     tab = context.new_page()
     tab.goto(links["report"])
+    tab.wait_for_load_state("networkidle")  # until then, the page may reset what is selected
     for name in ("report", "figures", "progress-synthetic-GN.png"):
         tab.get_by_text(name, exact=True).first.click()
+        tab.wait_for_timeout(300)
     tab.wait_for_function("[...document.images].some(image => image.naturalWidth == 800)")
     tab.get_by_text("index.html", exact=True).click()
     page = tab.frame_locator("iframe")

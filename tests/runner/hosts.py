@@ -32,6 +32,7 @@ class Hosts:
         self.secrets = {
             name: secrets.token_hex(16) for name in ("RAY_AUTH_TOKEN", "POSTGRES_PASSWORD")
         }
+        self.settings = {"MLFLOW_WORKERS": "2"}  # there are few cores to start them on
         self._folder, self._processes, self._holders, self._inits = folder, [], {}, {}
 
     def create(self):
@@ -115,7 +116,7 @@ class Hosts:
         if not text.startswith("${"):
             return text
         name, _, rule = text[2:-1].partition(":")
-        return self.secrets[name] if rule.startswith("?") else rule[1:]
+        return self.secrets[name] if rule.startswith("?") else self.settings.get(name, rule[1:])
 
 
 def _service(host):

@@ -114,10 +114,10 @@ def test_sweeps_can_share_a_folder_and_a_new_store(tmp_path, start):
 
 def settled_runs(store, copy):
     """The finished runs, or None during a write. SQLite cannot open a path under /proc/PID/root."""
-    shutil.copy(store, copy)
+    for part in ("", "-wal"):
+        shutil.copy(f"{store}{part}", f"{copy}{part}")
     with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(copy)) as db:
-        if not Path(f"{store}-journal").exists():
-            return db.execute("SELECT count(*) FROM runs WHERE status = 'FINISHED'").fetchone()[0]
+        return db.execute("SELECT count(*) FROM runs WHERE status = 'FINISHED'").fetchone()[0]
 
 
 def test_a_full_disk_stops_the_sweep_and_spoils_nothing(stage, start):
@@ -134,7 +134,7 @@ def test_a_full_disk_stops_the_sweep_and_spoils_nothing(stage, start):
     stage.set("hold-2")
     driver = start(command, stage.folder)
     driver.until(lambda: len(list(seen.glob("out/journal/*/[01].json"))) == 2)
-    # A transaction under way would give space back after the disk has been filled.
+    # Artifacts under way would fail first, and the message be about them.
     driver.until(lambda: settled_runs(seen / "mlflow.db", stage.folder / "copy.db") == 2)
     with pytest.raises(OSError, match="No space"), open(seen / "filler", "wb", buffering=0) as file:
         for _ in range(4096):

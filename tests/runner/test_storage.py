@@ -64,8 +64,8 @@ def test_a_result_cut_short_anywhere_counts_as_missing(tmp_path, plan, results):
             assert journal.read(job, 0) is None
         path.with_name("1.json").write_bytes(whole)
         assert journal.read(job, 1) is None
-        path.write_text(json.dumps(json.loads(whole) | {"format": 3}))
-        with pytest.raises(SweepError, match=r"format 3.*upgrade"):
+        path.write_text(json.dumps(json.loads(whole) | {"format": 99}))
+        with pytest.raises(SweepError, match=r"format 99.*upgrade"):
             journal.read(job, 0)
 
 

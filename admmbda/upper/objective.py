@@ -1,0 +1,96 @@
+"""`Objective`: all that a way of choosing λ sees of a problem, be it a user's or a search."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admmbda.arrays import Floats, Indices
+from admmbda.losses import Squared
+from admmbda.problem import Problem
+from admmbda.selection import Selection
+from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.hypergradient import hypergradient
+
+UNUSED_RESULT = (
+    "The method returned a value, which is not used: the λ with the lowest validation error is "
+    "kept. Return nothing."
+)
+_ROUNDING = 1e-9
+"""A log λ may be this far outside the box, as exp and log do not undo each other exactly."""
+_TRIALS_SQUARED, _TRIALS, _TRIALS_MANY = 30, 50, 100
+"""The first two are the paper's."""
+
+
+class Objective:
+    """Validation error as a function of λ. Every call is solved, certified, timed and recorded.
+
+    Attributes
+    ----------
+    low, high : the bounds of each λ, the same for every method.
+    names : a name for each λ.
+    ties : a number for each λ, shared by those of one kind, such as all the groups' λ.
+    trials : how many λ the built-in sampling methods try by default.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._evaluate, space = Evaluator(problem), problem.space
+        self._box = space.spread(space.low), space.spread(space.high)
+        self._last: Evaluation | None = None
+        self._notes: list[str] = []
+        self.low, self.high, self.names = problem.lam_low, problem.lam_high, problem.names
+        self.ties: Indices = space.ties.copy()
+        few = _TRIALS_SQUARED if isinstance(problem.final.fit.loss, Squared) else _TRIALS
+        self.trials = _TRIALS_MANY if problem.final.penalty.many else few
+
+    def __call__(self, lam: ArrayLike) -> float:
+        self._last = self._evaluate(self._log(lam))
+        return self._last.error
+
+    def gradient(self, lam: ArrayLike) -> Floats:
+        """The gradient in log λ. Unless this λ was the last, it is solved and recorded first."""
+        theta = self._log(lam)
+        if self._last is None or (self._last.theta != theta).any():
+            self._last = self._evaluate(theta)
+        return hypergradient(self._evaluate.problem, self._last)
+
+    def at(self, shares: ArrayLike) -> Floats:
+        """The λ at these fractions of the way from `low` to `high`, on a log scale."""
+        low, high = self._box
+        return np.exp(low + np.asarray(shares) * (high - low))
+
+    def note(self, sentence: str) -> None:
+        """Say something in the trial's record and in the report."""
+        self._notes.append(str(sentence))
+
+    def _log(self, lam: Any) -> Floats:
+        (low, high), count = self._box, len(self.names)
+        try:
+            values = np.array(lam, dtype=float).reshape(count)
+        except (TypeError, ValueError):
+            raise ValueError(f"the objective takes {count} λ at a time, not {lam!r:.80}") from None
+        with np.errstate(all="ignore"):
+            theta = np.log(values)
+        inside = (theta >= low - _ROUNDING) & (theta <= high + _ROUNDING)
+        if not inside.all():
+            i = int(inside.argmin())
+            raise ValueError(
+                f"{self.names[i]} = {values[i]:.6g} is not between objective.low and "
+                f"objective.high ({np.exp(low[i]):.6g} and {np.exp(high[i]):.6g}); the objective "
+                "takes λ, not log λ"
+            )
+        return theta.clip(low, high)
+
+
+def search(
+    function: Callable[..., object], problem: Problem, seed: int, /, **keys: Any
+) -> Selection:
+    """Run `function(objective, seed, **keys)`, and keep the best λ that it tried."""
+    objective = Objective(problem)
+    if function(objective, seed, **keys) is not None:
+        objective.note(UNUSED_RESULT)
+    if not objective._evaluate.history:
+        raise ValueError("the method tried no λ: it must call objective(lam) at least once")
+    return objective._evaluate.finish(notes=list(dict.fromkeys(objective._notes)))
