@@ -2,10 +2,12 @@
 
 import shutil
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from runners.quality import closing_in
 from runners.records import FAILED, OK, Detail, Experiment, History, Provenance, SweepRecord, Trial
 
 # Each method's time and test error, as multiples of the seed's own.
@@ -72,6 +74,11 @@ def made_up_sweep(
         coef[30] = 0.1
         known = None if trial.floor_err is None else truth
         return Detail(coef, 0.0, known, np.full(n_lambdas, 1e-4), np.ones(n_lambdas), history)
+
+    for i, trial in enumerate(trials):
+        if found := detail(trial):
+            times, errors = closing_in(found.history.time_s, found.history.val_err)
+            trials[i] = replace(trial, closing_times=times, closing_errors=errors)
 
     provenance = Provenance(
         f"python -m runners.sweep {name}",

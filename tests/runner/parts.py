@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -102,3 +103,14 @@ class ScaledLasso(Penalty):
 
     def dual_norm(self, g, lam):
         return float(np.abs(g).max()) / (self.weight * lam[0])
+
+
+def named(seed, noise, name):
+    return tiny(seed, noise, {"small": 5, "wide": 40}[name])
+
+
+def chatty(objective, seed, lines=1):
+    print("\n".join(["python says hello"] * lines))
+    os.write(2, b"C says hello\n")
+    warnings.warn("mind the gap", stacklevel=1)
+    objective(objective.low)

@@ -30,7 +30,7 @@ PATIENCE = 240
 
 def plan_of(*words, config_dir=None):
     overrides = [word for word in words if word != "-m"]
-    return make_plan(compose(overrides, "-m" in words, config_dir))
+    return make_plan(compose(overrides, "-m" in words, config_dir), overrides)
 
 
 def results_of(plan):

@@ -117,6 +117,24 @@ def test_ray_job_submit(hosts):
     assert len(runs_of(hosts, "job")) == 2
 
 
+def test_ones_own_method_is_shipped_and_rays_private_parts_are_not_needed(hosts):
+    """From the head, straight to the database, with one of those parts gone."""
+    home = hosts.home / "srv"
+    shutil.copy(PARTS, hosts.path("ray-head", home / "walker.py"))
+    program = "from runners.executor import internals; del internals.Head\n"
+    program += "from runners.sweep import main; exit(main())"
+    uri = f"postgresql://mlflow:{hosts.secrets['POSTGRES_PASSWORD']}@database/mlflow"
+    words = [*TINY, "method=custom", "method._target_=walker.chatty", "repeats=2", "out=own"]
+    words += ["ray.address=ray-head:6379", "ray.ship_code=false", "mlflow.experiment=direct"]
+    command = [sys.executable, "-c", program, *words, f"mlflow.tracking_uri={uri}"]
+    output = hosts.run("ray-head", command).ends()
+    assert "cannot join a cluster by itself" in output and "mind the gap" in output
+    assert (
+        "on this machine, so others" in output and hosts.secrets["POSTGRES_PASSWORD"] not in output
+    )
+    assert [row["status"] for row in read_rows(hosts.path("ray-head", home / "own"))] == ["ok"] * 2
+
+
 def test_nodes_die_until_none_is_left_and_the_sweep_resumes(hosts):
     """This one comes last, since it takes the workers away."""
     stage = hosts.home / "srv"  # each host's own

@@ -43,6 +43,10 @@ def test_no_service_starts_without_its_secret(script, tmp_path):
     assert done.returncode and "is needed" in done.stderr
 
 
+def test_a_sweep_that_is_rebuilt_rebuilds_every_node_with_its_code():
+    assert {"ray-head", "ray-worker"} <= set(SERVICES["sweep"]["depends_on"])
+
+
 def test_ports_are_published_on_loopback_only():
     ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
     assert ports and all(port.startswith("127.0.0.1:") for port in ports)

@@ -1,6 +1,8 @@
 """The command line and conf/: what is accepted, and how the rest is refused."""
 
 import re
+from contextlib import suppress
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from admmbda.methods import METHODS
 from runners import CONF
 from runners.compose import compose
-from runners.errors import hide_passwords
+from runners.errors import SweepError, hide_passwords
 from runners.overrides import quoted
 from runners.sweep import main
 from runners.trees import flatten
@@ -99,6 +101,20 @@ def test_the_loss_follows_the_noise():
         ("penalty._target_=absent.Mine", "No module named 'absent'"),
         ("penalty._target_=builtins.object", "must give a Penalty"),
         ("problem=custom problem._target_=a.b problem.n=1", "+problem.n=VALUE"),
+        ("noise=[LN,GN]", "write -m noise=A,B"),
+        ("-m noise=[LN],GN", "noise takes one name"),
+        *((f"~{key}", f"{key} cannot be removed") for key in ("repeats", "solver", "experiment")),
+        ("~model.loss", "model.loss is needed"),
+        ("-m seed=range(3,3)", "range(3,3) has no values"),
+        ("hydra/launcher=joblib", "hydra/launcher is not supported"),
+        ("hydra.run.dir=here", "hydra.run.dir is not supported"),
+        ("cv=1", "cv must be 2 or more"),
+        ("cv=500", "cv asks for 500 folds"),
+        ("mlflow.per=seed", "trial or job"),
+        ("ray.max_cpus=4", "is for a cluster"),
+        ("method=optuna method.sampler=best", "tpe, cmaes, gp, qmc"),
+        ("+methods.mine.points=3", "methods.mine.points is not a key"),
+        ("+experiment.datasets.a=3", "must hold keys"),
         ("--config-dir absent", "absent is not a folder"),
     ],
 )
@@ -118,6 +134,70 @@ def test_an_experiment_spans_its_cases_and_the_command_line_wins():
     assert len(plan) == 20 * len(plan.jobs) and plan.experiment.paper
     plan = plan_of("+experiment=table2", "noise=UN", "method=grid", "repeats=2", *TINY)
     assert [(job.labels["loss"], seed) for job, seed in plan] == [("linf", 0), ("linf", 1)]
+
+
+@pytest.mark.parametrize("value", ["~{}", "{}=null", "{}=[1]", "{}={{a:1}}", "{}=3"])
+@pytest.mark.parametrize(
+    "key",
+    ["problem", "noise.name", "penalty._target_", "method.name", "methods", "methods.grid", "ray",
+     "solver", "solver.criterion", "experiment.cases", "experiment.methods", "problem._target_"],
+)  # fmt: skip
+def test_no_shape_of_value_gives_a_traceback(key, value):
+    with suppress(SweepError):
+        assert plan_of(*TINY, value.format(key)).jobs
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("method=grid methods.tpe.trials=3", "methods.tpe.trials has no effect"),
+        ("method=grid method.points=3 methods.grid.points=4", "method.points takes its place"),
+        ("problem=counts model=poisson noise=LN", "noise has no effect"),
+        ("-m problem=bodyfat model=elastic_net noise=LN,GN", "the same data at seed 0"),
+        ("experiment.versus=problem.width", "problem.width is not a key of any case"),
+        ("-m method=grid,tpe methods.tpe.trials=3 noise=LN,GN model=elastic_net", None),
+    ],
+)
+def test_a_key_that_changes_nothing_is_pointed_out(words, said):
+    notes = plan_of(*words.split()).notes
+    assert said in " ".join(notes) if said else not notes
+
+
+def experiment(folder, text):
+    (folder / "experiment").mkdir(exist_ok=True)
+    (folder / "experiment" / "own.yaml").write_text(f"# @package _global_\n{text}", "utf-8")
+    return partial(plan_of, "experiment=own", "method=grid", config_dir=folder)
+
+
+def test_hydras_sweeper_parameters_are_honoured_and_the_command_line_wins(tmp_path):
+    params = "{noise: 'LN,GN,UN', problem.n_features: 'range(10,30,10)', problem: {n_val: 9}}"
+    plan = experiment(tmp_path, f"hydra: {{mode: MULTIRUN, sweeper: {{params: {params}}}}}")
+    found = [(job.labels["noise"], job.config["problem"]) for job in plan().jobs]
+    assert [(noise, keys["n_features"], keys["n_val"]) for noise, keys in found] == [
+        (noise, n, 9) for noise in ("LN", "GN", "UN") for n in (10, 20)
+    ]
+    assert len(plan("-m").jobs) == 6 and len(plan("noise=LN").jobs) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("hydra: {sweep: {dir: here}}", "hydra.sweep.dir"),
+        ("hydra: {job: {chdir: true}}", "hydra.job.chdir"),
+        ("defaults: [{override /hydra/launcher: joblib}]", "hydra/launcher"),
+    ],
+)
+def test_hydras_other_keys_are_refused_by_name(text, key, tmp_path):
+    with pytest.raises(SweepError, match=f"{key} is not supported"):
+        experiment(tmp_path, text)()
+
+
+def test_a_case_takes_paths_letter_for_letter_and_keys_that_only_it_has(tmp_path):
+    rows = "".join(f"{i % 7},{i * i % 11}\n" for i in range(30))
+    (path := tmp_path / "mes données (1).csv").write_text(f"a,Größe m²\n{rows},1", "utf-8")
+    case = ["problem=file", f"problem.path={path}", "problem.target=Größe m²"]
+    (job,) = experiment(tmp_path, f"experiment: {{cases: [{case}]}}")("problem.missing=fill").jobs
+    assert job.labels["case"].startswith("mes données (1).csv")
 
 
 def test_experiments_can_be_swept_together():

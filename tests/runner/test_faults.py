@@ -6,8 +6,10 @@ import signal
 import socket
 import sqlite3
 import sys
+import threading
 import urllib.request
 from contextlib import closing, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import psutil
@@ -183,16 +185,37 @@ def test_an_mlflow_server_that_is_down_or_goes_down(stage, start):
     assert [row["status"] for row in rows] == ["ok"] * 4
 
     serve()
+    assert "4 reused, 0 to run" in start(command, stage.folder, env).ends()
+    shutil.rmtree(stage.folder / "mlartifacts")
     output = start(command, stage.folder, env).ends()
     assert "4 reused, 0 to run" in output and f"{uri}/#/experiments/" in output
     assert_one_run_a_trial(uri, rows)
+    store = Store(uri)
+    assert len(store.load(store.sweeps()[0].id).trials) == 4
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_a_busy_server_is_asked_again(status):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            found = b'{"experiment": {"experiment_id": "7", "lifecycle_stage": "active"}}'
+            code, body = (statuses.pop(), b"later") if statuses else (200, found)
+            self.send_response(code)
+            self.end_headers()
+            self.wfile.write(body)
+
+    statuses = [status] * 2
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        assert connect(f"http://127.0.0.1:{server.server_port}").experiment_id == "7"
+        server.shutdown()
 
 
 def test_a_database_that_is_down_is_named_without_its_password():
     pytest.importorskip("psycopg2")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        uri = f"postgresql+psycopg2://me:sesame@127.0.0.1:{closed.getsockname()[1]}/mlflow"
+        uri = f"postgresql://me:sesame@127.0.0.1:{closed.getsockname()[1]}/mlflow"
         with pytest.raises(SweepError, match=r"me:\*\*\*@.*refused") as caught:
             Store(uri, create=True)
     assert "sesame" not in str(caught.value)

@@ -1,0 +1,193 @@
+"""A store outlives a move, a deletion, a busy server and a release."""
+
+import io
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from mlflow import MlflowClient, MlflowException
+
+from runners.errors import SweepError
+from runners.records import Result
+from runners.report import write_report
+from runners.tracking import Store, layout, sqlite
+from runners.tracking.connection import Connection
+from tests.report.conftest import made_up_sweep
+from tests.runner.support import ROOT, SWEEP, TINY, connect, read_rows, trial_runs
+
+RELEASE = "4b0ac75"
+SWEEP_OF_SIX = made_up_sweep({"admm_bda": (1, 1), "grid": (3, 2)}, range(3))
+
+
+def store_in(folder, empty_store=None):
+    if empty_store:
+        folder.mkdir(exist_ok=True)
+        shutil.copy(empty_store, folder)
+    return Store(f"sqlite:///{folder}/mlflow.db", create=True)
+
+
+def save_per_job(store, sweep):
+    seeds = {job: [t.seed for t in sweep.trials if t.job == job] for job in sweep.configs}
+    run = store.open(sweep, seeds, "job")
+    for job in seeds:
+        run.log(Result(trial, sweep.detail(trial)) for trial in sweep.trials if trial.job == job)
+    run.close("FINISHED")
+
+
+def test_a_sweep_stored_by_the_release_opens_whole_after_a_move(tmp_path, start):
+    packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if packed.returncode:
+        pytest.skip(f"this checkout lacks commit {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+        archive.extractall(tmp_path / "code", filter="data")
+    (old := tmp_path / "old").mkdir()
+    words = ["-m", *TINY, "model=elastic_net", "method=admm_bda,grid", "methods.grid.points=3"]
+    words += ["repeats=2", "out=out", "ray.num_cpus=1"]
+    start(
+        [*SWEEP, *words], old, {"PYTHONPATH": str(tmp_path / "code"), "NUMBA_DISABLE_JIT": "1"}
+    ).ends()
+    new = old.rename(tmp_path / "new é")
+    store = store_in(new)
+    sweep, rows = store.load(store.sweeps()[0].id), read_rows(new / "out")
+    for trial, row in zip(sweep.trials, rows, strict=True):
+        assert (trial.time_s, trial.test_err) == (float(row["time_s"]), float(row["test_err"]))
+        assert np.count_nonzero(sweep.detail(trial).coef) == int(row["nnz"])
+    table = write_report([sweep], tmp_path, 0).with_name("table.md").read_text(encoding="utf-8")
+    before = (new / "out" / "report" / "table.md").read_text(encoding="utf-8")
+    assert set(before.splitlines()) <= set(table.splitlines()) and "Time to quality" in table
+    assert not old.exists()
+
+
+@pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
+@pytest.mark.parametrize("writable", [True, False])
+def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, monkeypatch):
+    old, new = tmp_path / "old", tmp_path / "new é"
+    store_in(old, empty_store).save(SWEEP_OF_SIX)
+    carry(old, new)
+    if not writable:
+        monkeypatch.setattr(sqlite, "relocate", lambda *_: None)
+    before = sorted(old.rglob("*"))
+    store_in(new).save(made_up_sweep(seeds=[0], name="later"))
+    assert sorted(old.rglob("*")) == before and old.exists() == bool(before)
+    shutil.rmtree(old, ignore_errors=True)
+    assert store_in(new).load("a sweep").trials == SWEEP_OF_SIX.trials
+    if writable:  # as MLflow's own UI would find them
+        assert all(connect(new).client.list_artifacts(r.info.run_id) for r in trial_runs(new))
+
+
+@pytest.mark.parametrize("save", [Store.save, save_per_job])
+def test_a_rerun_restores_deleted_artifacts_and_a_deleted_parent(save, tmp_path, empty_store):
+    save(store := store_in(tmp_path, empty_store), SWEEP_OF_SIX)
+    connection = connect(tmp_path)
+    (parent,) = connection.runs(kind="sweep")
+    connection.client.delete_run(parent.info.run_id)
+    shutil.rmtree(tmp_path / "mlruns")
+    save(store, SWEEP_OF_SIX)
+    assert store.load("a sweep").trials == SWEEP_OF_SIX.trials
+    (parent,) = connection.runs(kind="sweep")
+    parents = [
+        run.data.tags.get(layout.PARENT) for run in connection.runs(sweep_id=SWEEP_OF_SIX.id)
+    ]
+    assert parents.count(parent.info.run_id) == len(parents) - 1 == (6 if save is Store.save else 2)
+
+
+def test_a_run_per_job_holds_every_seed_and_follows_its_changes(tmp_path, empty_store, monkeypatch):
+    monkeypatch.setattr(layout, "_PART_BYTES", 3000)
+    store = store_in(tmp_path, empty_store)
+    save_per_job(store, made_up_sweep(seeds=range(4), fails=lambda _, seed: seed == 1))
+    assert {run.info.status for run in connect(tmp_path).runs(kind="job")} == {"FAILED"}
+    save_per_job(store, sweep := made_up_sweep(seeds=range(7)))
+    runs = {run.data.params["method"]: run.data for run in connect(tmp_path).runs(kind="job")}
+    assert (
+        len(list(connect(tmp_path).runs(kind="job"))) == 3 and int(runs["grid"].tags["parts"]) > 1
+    )
+    assert runs["grid"].metrics["time_s"] == pytest.approx(30 * 0.04)
+    loaded = store.load(sweep.id)
+    assert replace(loaded, detail=sweep.detail) == sweep
+    for trial in sweep.trials:
+        np.testing.assert_equal(loaded.detail(trial).history.lam, sweep.detail(trial).history.lam)
+
+
+def test_a_long_history_keeps_its_ends_and_its_choice_as_metrics():
+    best = np.fmin.accumulate(np.random.default_rng(0).random(500) - np.arange(500) / 300)
+    steps = layout._telling_steps(best, 123)
+    assert len(steps) <= 12 and {0, 123, int(best.argmin()), 499} <= set(steps)
+
+
+@pytest.mark.parametrize("call", ["search_runs", "log_batch", "set_terminated", "update_run"])
+@pytest.mark.parametrize("status", [429, 503])
+def test_one_busy_answer_stops_neither_opening_nor_closing(
+    call, status, tmp_path, empty_store, monkeypatch
+):
+    store, real, busy = store_in(tmp_path, empty_store), getattr(MlflowClient, call), []
+
+    def answer(*arguments, **keys):
+        if busy:
+            busy.clear()
+            raise MlflowException(f"ResponseError('too many {status} error responses')")
+        return real(*arguments, **keys)
+
+    monkeypatch.setattr(MlflowClient, call, answer)
+    monkeypatch.setattr("runners.tracking.connection._PAUSES_S", [0.0])
+    busy.append(True)
+    run = store.open(SWEEP_OF_SIX, {})
+    busy.append(True)
+    store.attach_report(SWEEP_OF_SIX.id, tmp_path / "mlruns" / "absent")
+    run.close("FINISHED", SWEEP_OF_SIX)
+    assert store.sweeps()[0].status == "FINISHED"
+
+
+@pytest.mark.parametrize(
+    ("system", "mode"), [("ext4", "wal"), ("nfs4", "delete"), ("lustre", "delete")]
+)
+def test_the_write_ahead_log_is_for_local_disks_and_ends_with_the_sweep(
+    system, mode, tmp_path, empty_store, monkeypatch
+):
+    def journal_mode():
+        with closing(sqlite3.connect(tmp_path / "mlflow.db")) as db:
+            return db.execute("PRAGMA journal_mode").fetchone()[0]
+
+    mounts = [("/", "xfs"), (str(tmp_path), system), (str(tmp_path / "other"), "xfs")]
+    mounts = [SimpleNamespace(mountpoint=point, fstype=kind) for point, kind in mounts]
+    monkeypatch.setattr(sqlite.psutil, "disk_partitions", lambda all: mounts)
+    run = store_in(tmp_path, empty_store).open(SWEEP_OF_SIX, {})
+    assert journal_mode() == mode
+    run.close("FINISHED")
+    assert journal_mode() == "delete" and not list(tmp_path.glob("mlflow.db-*"))
+
+
+def test_a_tilde_is_the_home_folder_and_artifacts_go_where_asked(
+    tmp_path, empty_store, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    shutil.copy(empty_store, tmp_path)
+    Store("sqlite:///~/mlflow.db", create=True, artifact_location="~/there").save(SWEEP_OF_SIX)
+    assert len(list(tmp_path.glob("there/**/solution.json"))) == 6
+    with pytest.raises(SweepError, match=r"keeps its artifacts in .*there"):
+        Connection("sqlite:///~/mlflow.db", "admmbda", True, "~/elsewhere")
+
+
+def test_a_batch_job_uses_its_own_cores_and_a_long_temporary_folder(stage, start):
+    if not shutil.which("taskset"):
+        pytest.skip("taskset is not installed")
+    (long := stage.folder / ("scratch é " * 12)).mkdir()
+    script = """
+import ray
+from runners.executor.session import session
+from tests.runner.support import QUICK, TINY, plan_of
+plan = plan_of(*TINY, *QUICK, "repeats=1")
+with session(plan.options.ray, plan.code, print) as pool:
+    print([r.trial.status for _, r in pool.run(plan, {}, None)], ray.cluster_resources()["CPU"])
+"""
+    core = min(os.sched_getaffinity(0))
+    command = ["taskset", "-c", core, sys.executable, "-c", script]
+    assert "['ok'] 1.0" in start(command, stage.folder, {"TMPDIR": str(long)}).ends()
+    assert list(long.glob("ray/session_*/logs"))
