@@ -1,6 +1,6 @@
 """A bilevel problem: training and validation rows, loss, penalty, criterion and Λ."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from admmbda.lower.point import Point
 from admmbda.lower.training import Training
 from admmbda.options import Options
 from admmbda.penalties import Penalty
+from admmbda.selection import Step
 from admmbda.space import Space, build_space
 from admmbda.validation import Evidence, Validation, effective_rows
 
@@ -72,6 +73,8 @@ class Problem:
     tol: float
     rule: str = "min"
     n_jobs: int | None = None
+    watch: Callable[[Step], object] | None = None
+    """Is told of each λ that is tried. With it, steps also get their standard errors."""
 
     @classmethod
     def held_out(

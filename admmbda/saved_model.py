@@ -4,7 +4,8 @@ import json
 import math
 import os
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats
-from admmbda.tables.names import fold
-from admmbda.tables.numerals import parse
+from admmbda.tables.categories import respell
 from admmbda.tables.options import ReadOptions
 from admmbda.tables.preparation import Preparation, fill, one_hot
 from admmbda.tables.source import read_bytes
 from admmbda.tables.table import Table
 
 FORMAT = "admmbda-model"
-VERSION = 1
+VERSION = 2
+"""Version 1 lacks the link, classes, ranges and most of `reading`, and has their defaults."""
+LINKS = ("identity", "log", "logit")
 SIGNATURE = f'{{\n  "format": "{FORMAT}"'
 """How every model file starts."""
 
@@ -50,25 +52,37 @@ class Term:
     effect: float
     factors: list[Factor]
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """The same for this feature in a fit to other rows, where its centres differ."""
+        return tuple((factor.column, factor.category, factor.power) for factor in self.factors)
+
     def __str__(self) -> str:
         return " * ".join(map(str, self.factors))
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a later file inherits from the fitted one: its missing values, and its column count."""
+    """What a later file inherits from the fitted one: its missing values, its column count, and
+    how the columns that the model uses were read. `dates` has each one's order of day and month,
+    and `origins` the column that each part of a date comes from."""
 
     missing: str = "error"
     na_values: tuple[str, ...] = ()
     width: int = 0
+    dates: dict[str, str | None] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    strip_suffix: tuple[str, ...] = ()
+    percentages: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Model:
-    """intercept + Σ terms, the largest effect first.
+    """link(prediction) = intercept + Σ terms, the largest effect first.
 
     `means` has each numeric column that the terms use, and `shares` each text column's
-    categories. `fit` records how the fit went; predicting does not use it.
+    categories; `ranges` has the least and greatest value that the fit saw. With `classes`, the
+    prediction is the probability of the second. `fit` is a record, which predicting does not use.
     """
 
     target: str
@@ -78,10 +92,24 @@ class Model:
     shares: dict[str, dict[str, float]]
     reading: Reading = field(default_factory=Reading)
     fit: dict[str, Any] = field(default_factory=dict)
+    link: str = "identity"
+    classes: tuple[str, ...] = ()
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that a file must have."""
+        used = (*self.means, *self.shares)
+        return list(dict.fromkeys(self.reading.origins.get(name, name) for name in used))
 
     @classmethod
     def from_coefficients(
-        cls, table: Table, preparation: Preparation, coef: Floats, intercept: float
+        cls,
+        table: Table,
+        preparation: Preparation,
+        coef: Floats,
+        intercept: float,
+        link: str = "identity",
     ) -> "Model":
         """Undo the scaling of a linear model of the prepared features."""
         slopes = coef / preparation.scale
@@ -104,7 +132,16 @@ class Model:
                     intercept -= slopes[k] * factors[0].centre
                     factors = [Factor(factors[0].column)]
             terms.append(Term(float(slopes[k]), float(coef[k]), factors))
-        return cls(table.target, float(intercept), terms, means, shares)
+        origins = {name: table.origins[name] for name in (*means, *shares) if name in table.origins}
+        reading = Reading(
+            width=table.width,
+            dates={name: table.date_orders[name] for name in origins.values()},
+            origins=origins,
+            strip_suffix=tuple(name for name in table.stripped if name in means),
+            percentages=tuple(name for name in means if name in table.percentages),
+        )
+        model = cls(table.target, float(intercept), terms, means, shares, reading)
+        return replace(model, link=link, classes=table.classes, ranges=_ranges(table, means))
 
     def predict(self, table: Table) -> tuple[Floats, dict[str, np.ndarray]]:
         """The predictions, and for each text column the rows whose category is new."""
@@ -113,7 +150,7 @@ class Model:
         fill(X, np.array(list(self.means.values())))
         X = X.tocsc() if sparse.issparse(X) else X
         position = {name: j for j, name in enumerate(self.means)}
-        text = {name: _respell(table.text[name], known) for name, known in self.shares.items()}
+        text = {name: respell(table.text[name], known) for name, known in self.shares.items()}
 
         def evaluate(factor: Factor) -> Floats:
             name = factor.column
@@ -130,7 +167,11 @@ class Model:
             else:
                 predictions += term.coef * math.prod(map(evaluate, term.factors))
         new = {k: np.flatnonzero([c not in self.shares[k] for c in v]) for k, v in text.items()}
-        return predictions + X @ slopes, {name: rows for name, rows in new.items() if len(rows)}
+        linear = predictions + X @ slopes
+        if self.link == "logit":
+            linear = -np.logaddexp(0, -linear)
+        predictions = linear if self.link == "identity" else np.exp(linear)
+        return predictions, {name: rows for name, rows in new.items() if len(rows)}
 
     def to_json(self) -> str:
         """The model as a JSON document."""
@@ -159,10 +200,10 @@ class Model:
             raise ValueError(f"not a model from `admmbda fit`: it is not JSON ({error})") from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError("not a model from `admmbda fit`")
-        if (version := content.get("version")) != VERSION:
+        if (version := content.get("version")) not in range(1, VERSION + 1):
             raise ValueError(
-                f"the model has format version {version!r}, and this admmbda reads version "
-                f"{VERSION}; upgrade admmbda, or fit the model again"
+                f"the model has format version {version!r}, and this admmbda reads versions 1 "
+                f"to {VERSION}; upgrade admmbda, or fit the model again"
             )
         try:
             model = cls(
@@ -176,7 +217,17 @@ class Model:
                 },
                 _reading(content["reading"]),
                 dict(content.get("fit", {})),
+                content.get("link", "identity"),
+                tuple(map(str, content.get("classes", ()))),
+                {
+                    k: (_finite(low), _finite(high))
+                    for k, (low, high) in content.get("ranges", {}).items()
+                },
             )
+            if model.link not in LINKS or len(model.classes) != 2 * (model.link == "logit"):
+                raise ValueError(
+                    f"the link {model.link!r} does not go with {len(model.classes)} classes"
+                )
             for factor in (factor for term in model.terms for factor in term.factors):
                 known = model.means if factor.category is None else model.shares[factor.column]
                 if (
@@ -198,7 +249,22 @@ def _finite(value: Any) -> float:
 
 def _reading(content: dict[str, Any]) -> Reading:
     options = ReadOptions(missing=content["missing"], na_values=content["na_values"])
-    return Reading(options.missing, options.na_values, content["width"])
+    dates = {k: ReadOptions(date_order=v).date_order for k, v in content.get("dates", {}).items()}
+    origins = {name: str(column) for name, column in content.get("origins", {}).items()}
+    lists = (tuple(map(str, content.get(key, ()))) for key in ("strip_suffix", "percentages"))
+    return Reading(options.missing, options.na_values, content["width"], dates, origins, *lists)
+
+
+def _ranges(table: Table, names: Iterable[str]) -> dict[str, tuple[float, float]]:
+    position = {name: j for j, name in enumerate(table.names)}
+    X = table.numbers[:, [position[name] for name in names]]
+    if not X.shape[1]:
+        return {}
+    if sparse.issparse(X):
+        low, high = (np.ravel(end(axis=0).toarray()) for end in (X.nanmin, X.nanmax))
+    else:
+        low, high = np.nanmin(X, axis=0), np.nanmax(X, axis=0)
+    return dict(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True))
 
 
 def _term(content: dict[str, Any]) -> Term:
@@ -208,16 +274,3 @@ def _term(content: dict[str, Any]) -> Term:
     for factor in factors:
         _finite(factor.centre)
     return Term(_finite(content["coef"]), _finite(content["effect"]), factors)
-
-
-def _respell(cells: np.ndarray, known: dict[str, float]) -> np.ndarray:
-    """Write "MALE" as "male" and "3.0" as "3", where just one known category is meant."""
-
-    def key(word: str) -> object:
-        numeral = parse(word)
-        return next(iter(numeral.values.values())) if numeral else fold(word)
-
-    counts = Counter(map(key, known))
-    meant = {key(category): category for category in known if counts[key(category)] == 1}
-    spelling = {cell: cell if cell in known else meant.get(key(cell), cell) for cell in set(cells)}
-    return np.array([spelling[cell] for cell in cells], dtype=object)

@@ -1,5 +1,6 @@
 """What every way of choosing λ returns."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ class Step:
     """One λ that a method tried, `time_s` seconds after it started, and the model it found there.
 
     Under cross-validation the model is the first fold's. `extras` are a method's own measures.
+    `std_error` is that of `val_error`, where the problem asks for it.
     """
 
     time_s: float
@@ -21,6 +23,7 @@ class Step:
     values: Floats
     intercept: float
     extras: dict[str, float] = field(default_factory=dict)
+    std_error: float = math.nan
 
     def coef(self, n_features: int) -> Floats:
         """The model's coefficients as a dense vector."""

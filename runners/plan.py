@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from admmbda.criteria import SquaredError
 from admmbda.datasets.dataset import Dataset
 from admmbda.tables import ReadOptions, Table, read_table
+from admmbda.tables.options import Roles
 from runners import trial
 from runners.checks import options_of
 from runners.config import Options
@@ -28,6 +29,7 @@ from runners.trial import Job
 
 _CASE = ("problem", "model", "noise", "penalty", "solver")
 _NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min"), ("direct", True)]
+_NEWER_READING = ("dates", "date_order", "strip_suffix")
 _MOST_TRIALS = 1_000_000
 
 
@@ -131,6 +133,10 @@ class _Draft:
         if not 0 <= first <= 2**32 - repeats:
             raise SweepError(f"seed must be from 0 to {2**32 - repeats}, not {first}")
         keys = {group: config[group] for group in _CASE}
+        if "_target_" not in keys["problem"]:
+            keys["problem"] = {
+                k: v for k, v in keys["problem"].items() if k not in _NEWER_READING or v
+            }
         if config["cv"] is not None:
             if config["cv"] < 2:
                 raise SweepError(f"cv must be 2 or more, or null, not {config['cv']}")
@@ -141,7 +147,11 @@ class _Draft:
 
     def _try_out(self, config: Config) -> _Case:
         """Build the data and the problem of seed 0, which also shows whether the data changed."""
-        table = None if "_target_" in config["problem"] else self._table(config["problem"])
+        table = (
+            None
+            if "_target_" in config["problem"]
+            else self._table(config["problem"], config["model"].get("loss") == "logistic")
+        )
         with _blaming(config, "problem"):
             _check_sizes(config["problem"])
             data = trial.make_data(config, 0, table)
@@ -157,7 +167,7 @@ class _Draft:
             Scorer.of(data, trial.make_problem(config, data, loss, penalty))
         return _Case(config, table.digest if table else None, data_hash, loss, penalty)
 
-    def _table(self, keys: Config) -> Table:
+    def _table(self, keys: Config, classes: bool) -> Table:
         if "path" not in keys:
             raise SweepError(f"problem={keys['name']} has neither a _target_ nor a path")
         names = [option.name for option in fields(ReadOptions)]
@@ -176,15 +186,22 @@ class _Draft:
             options = ReadOptions(**{name: keys[name] for name in names if name in keys})
         except (ValueError, TypeError) as error:
             raise SweepError(f"problem.{error}") from None
-        reading = digest(keys["path"], keys["target"], repr(options))
+        reading = digest(keys["path"], keys["target"], repr(options), classes)
         if reading not in self.tables:
             try:
                 path = os.path.expanduser(keys["path"])
-                self.tables[reading] = read_table(path, keys["target"], options, prefix="problem.")
+                self.tables[reading] = read_table(
+                    path,
+                    keys["target"],
+                    options,
+                    prefix="problem.",
+                    roles=Roles(classes=classes or None),
+                )
             except (ValueError, OSError) as error:
                 raise SweepError(str(error)) from None
+            table = self.tables[reading]
             self.notes += (
-                f"{os.path.basename(path)}: {note}" for note in self.tables[reading].notes
+                f"{os.path.basename(path)}: {note}" for note in (*table.notes, *table.warnings)
             )
         return self.tables[reading]
 

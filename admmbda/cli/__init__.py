@@ -2,12 +2,14 @@
 
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from admmbda.cli.arguments import build_parser
 from admmbda.cli.output import say
+from admmbda.cli.progress import Progress
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console can show λ.
-    arguments = build_parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = build_parser().parse_args(words)
+    arguments.line, arguments.progress = shlex.join(["admmbda", *words]), Progress()
     try:
         # Imported only now, so that --help waits for no library.
         import_module(f"admmbda.cli.{arguments.command}").run(arguments)

@@ -10,7 +10,7 @@ from admmbda import __version__
 if TYPE_CHECKING:
     from admmbda.tables import ReadOptions
 
-FORMATS = "CSV, TSV, xlsx, Parquet, LIBSVM, ARFF or npz"
+FORMATS = "CSV, TSV, Excel, ODS, Parquet, Feather, Stata, SAS, LIBSVM, ARFF or npz"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -66,6 +66,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="the column to predict: a name, first or last (LIBSVM, ARFF and npz have a default)",
     )
     _add_output(parser, "MODEL.json", "save the model")
+    add("--report", metavar="FIT.html", help="write a page with the errors, effects and plots")
     add(
         "--top",
         type=_whole(0),
@@ -77,14 +78,29 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add(
         "--loss",
-        choices=["squared", "l1", "l2", "linf"],
-        help="default squared; l1 resists outliers, linf suits bounded noise",
+        choices=["squared", "l1", "l2", "linf", "quantile", "poisson", "logistic"],
+        help="default squared, or logistic for a target of two words; l1 resists outliers, linf "
+        "suits bounded noise, and poisson counts",
     )
-    add("--penalty", choices=["elastic_net", "lasso"], help="default elastic_net")
+    add("--quantile", type=_level, metavar="LEVEL", help="for --loss quantile (default 0.5)")
+    add("--log-target", action="store_true", help="fit the target's log, and predict in its units")
+    add(
+        "--penalty",
+        choices=["elastic_net", "lasso", "group_lasso"],
+        help="default elastic_net; group_lasso selects a text column's levels together",
+    )
+    add(
+        "--sources",
+        action="append",
+        default=[],
+        metavar="PREFIXES",
+        help="give the columns that start with each of A,B,... penalties of their own",
+    )
+    add("--one-se", action="store_true", help="keep the sparsest model within 1 standard error")
     add(
         "--criterion",
         choices=["squared", "huber"],
-        help="the validation error to minimise (default squared; huber resists outliers)",
+        help="the validation error to minimise (default: the loss's own; huber resists outliers)",
     )
     add("--adaptive", action="store_true", help="select again among the chosen features")
     add("--degree", type=int, metavar="D", help="add products of up to D numeric columns")
@@ -107,14 +123,19 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="outer folds that measure the held-out error (default 5; 0 skips it)",
     )
     add("--seed", type=_whole(0, 2**32 - 1), default=0, help="shuffles the folds (default 0)")
+    add("--weights", metavar="COLUMN", help="how much each row counts")
+    add("--subject", metavar="COLUMN", help="keep each subject's rows in one fold")
+    add("--time", metavar="COLUMN", help="test each fold on rows later than those it learns from")
 
     add = parser.add_argument_group("columns (repeat an option, or list A,B)").add_argument
     for name, effect in {
         "drop": "leave it out",
         "categorical": "one-hot encode it, whatever it holds",
         "keep": "use it although it looks like an identifier or a code",
+        "dates": "turn it into a trend and a season",
     }.items():
         add(f"--{name}", action="append", metavar="COLUMN", help=effect)
+    add("--always", action="append", default=[], metavar="COLUMN", help="leave it unpenalised")
     _add_reading(parser, "default error")
 
 
@@ -136,7 +157,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
 def _add_output(parser: argparse.ArgumentParser, name: str, effect: str) -> None:
     parser.add_argument("--out", metavar=name, help=effect)
     parser.add_argument(
-        "--force", action="store_true", help="let --out replace a file that admmbda did not write"
+        "--force", action="store_true", help="replace a file that admmbda did not write"
     )
 
 
@@ -159,6 +180,13 @@ def _add_reading(parser: argparse.ArgumentParser, missing: str) -> None:
     add("--footer", type=int, metavar="N", help="leave out the last N rows")
     add("--delimiter", metavar="MARK", help="comma, semicolon, tab, space or any one character")
     add("--decimal", metavar="MARK", help="point or comma")
+    add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
+    add(
+        "--strip-suffix",
+        action="append",
+        metavar="COLUMN",
+        help="read 12 kg or 12.3 p as the number alone (may be repeated)",
+    )
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
 
 
@@ -170,6 +198,12 @@ def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
         return int(text)
 
     return integer
+
+
+def _level(text: str) -> float:
+    if _positive(text) >= 1:
+        raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.9, not {text}")
+    return float(text)
 
 
 def _positive(text: str) -> float:

@@ -1,90 +1,138 @@
 """`admmbda fit`: tune a model of one column, report on it, and save it."""
 
 import argparse
-import time
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import admmbda
-from admmbda.cli import output, tuning
-from admmbda.cli.arguments import given, read_options
-from admmbda.saved_model import SIGNATURE, Model, Reading
-from admmbda.tables import Table, read_table
+import numpy as np
 
-_PATIENCE_S = 30
-_CHOICES = ("loss", "penalty", "criterion", "adaptive", "cv", "tol", "lambda_range")
+import admmbda
+from admmbda.cli import output
+from admmbda.cli.arguments import read_options
+from admmbda.cli.recipe import Recipe, check_options, recipe_of
+from admmbda.cli.scores import scores
+from admmbda.cli.splits import check_rows, described
+from admmbda.cli.summary import Summary
+from admmbda.cli.tuning import Fit, HeldOut, fit_and_hold_out
+from admmbda.display import printable
+from admmbda.saved_model import SIGNATURE
+from admmbda.tables import Table, read_table
+from admmbda.tables.options import Roles
+from admmbda.upper.diagnosis import EXACT_FIT
+
+PAGE_SIGNATURE = '<!DOCTYPE html>\n<html lang="en" class="admmbda-fit">'
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Fit as the arguments say."""
-    options = read_options(arguments)
-    settings = _settings(arguments)
-    if arguments.out is not None:
-        output.check_destination(arguments.out, [arguments.file], SIGNATURE, arguments.force)
-    table = read_table(arguments.file, arguments.target, options)
+    options, progress = read_options(arguments), arguments.progress
+    check_options(arguments)
+    _check_destinations(arguments)
+    two = True if arguments.loss == "logistic" else None
+    roles = Roles(arguments.weights, arguments.subject, arguments.time, two)
+    with progress.shown(), progress.task("reading the file"):
+        table = read_table(
+            arguments.file, arguments.target, options, roles=roles, command=arguments.line
+        )
+    if arguments.loss is None and not table.classes and len(np.unique(table.y)) == 2:
+        hint = "the target has two values; --loss logistic takes them as classes"
+        table = replace(table, notes=(*table.notes, hint))
     output.say("note", *table.notes)
-    settings = admmbda.BilevelRegressor(**settings).get_params()
-    settings["criterion"] = settings["criterion"] or "squared"
-    tuning.check_rows(len(table), settings["cv"], arguments.test_folds)
+    output.say("warning", *table.warnings)
+    recipe = recipe_of(arguments, table)
+    check_rows(table, recipe.cv, arguments.test_folds)
+    with progress.shown():
+        fit, held = fit_and_hold_out(
+            table, recipe, arguments.test_folds, progress, bool(arguments.report)
+        )
+    doubts = list(dict.fromkeys(_warnings(table, fit, held)))
+    record = _record(arguments, table, recipe, fit, held) | {"warnings": [*table.warnings, *doubts]}
+    reading = replace(fit.model.reading, missing=options.missing, na_values=options.na_values)
+    model = replace(fit.model, reading=reading, fit=record)
 
-    started = time.monotonic()
-    fit = tuning.fit_table(table, settings)
-    messages = [_respell(str(warning.message)) for warning in fit.warnings]
-    record: dict[str, Any] = {
+    def page() -> str:
+        from admmbda.cli.page import render  # Matplotlib is slow to import.
+
+        with progress.shown(), progress.task("drawing the report"):
+            return render(model, fit.estimator, table, held, arguments.line)
+
+    # The summary is worth having even if a file cannot be written.
+    saved, failures = _save(arguments, {"out": model.to_json, "report": page})
+    for line in [*Summary(model).lines(arguments.top), *[""] * bool(saved), *saved]:
+        print(printable(line))
+    print(end="", flush=True)
+    output.say("warning", *doubts)
+    if failures:
+        raise ValueError("\n".join(failures))
+
+
+def _check_destinations(arguments: argparse.Namespace) -> None:
+    paths = []
+    for option, signature in {"out": SIGNATURE, "report": PAGE_SIGNATURE}.items():
+        if (path := getattr(arguments, option)) is not None:
+            output.check_destination(
+                path, [arguments.file], signature, arguments.force, f"--{option}"
+            )
+            paths.append(os.path.realpath(os.path.expanduser(path)))
+    if len(set(paths)) < len(paths):
+        raise ValueError("--out and --report name the same file")
+
+
+def _save(
+    arguments: argparse.Namespace, texts: dict[str, Callable[[], str]]
+) -> tuple[list[str], list[str]]:
+    """A line for each file that was written, and one for each that could not be."""
+    saved, failures = [], []
+    for option, text in texts.items():
+        if (path := getattr(arguments, option)) is not None:
+            try:
+                output.write(path, text(), f"--{option}")
+                saved.append(f"Saved the {'model' if option == 'out' else option} to {path}")
+            except ValueError as error:
+                failures.append(str(error))
+    return saved, failures
+
+
+def _record(
+    arguments: argparse.Namespace, table: Table, recipe: Recipe, fit: Fit, held: HeldOut | None
+) -> dict[str, Any]:
+    estimator, params = fit.estimator, fit.estimator.get_params()
+    settings = {
+        name: params[name] for name in ("adaptive", "tol", "lambda_range", "random_state", "rule")
+    }
+    settings |= {
+        name: getattr(recipe, name)
+        for name in ("loss", "penalty", "cv", "log_target", "always", "sources")
+    }
+    settings |= {name: getattr(arguments, name) for name in ("weights", "subject", "time")}
+    own = {"quantile": "pinball", "poisson": "deviance", "logistic": "log_loss"}
+    settings["criterion"] = params["criterion"] or own.get(recipe.loss, "squared")
+    settings["quantile"] = recipe.options.get(
+        "quantile", 0.5 if recipe.loss == "quantile" else None
+    )
+    return {
         "admmbda": admmbda.__version__,
         "data_sha256": table.digest,
         "rows": len(table),
-        "features": len(fit.estimator.coef_),
-        "settings": {name: settings[name] for name in (*_CHOICES, "random_state")},
-        "lambda": dict(
-            zip(fit.estimator.lambda_names_, fit.estimator.lambda_.tolist(), strict=True)
-        ),
+        "features": estimator.coef_.size,
+        "settings": settings | {"folds": described(table)},
+        "lambda": dict(zip(estimator.lambda_names_, estimator.lambda_.tolist(), strict=True)),
+        **({"held_out": {"rows": len(held.rows), **scores(table, recipe, held)}} if held else {}),
     }
-    if arguments.test_folds:
-        if time.monotonic() - started > _PATIENCE_S:
-            output.say(
-                "note", "fitted; now fitting again for the held-out error (--test-folds 0 skips it)"
-            )
-        held = tuning.hold_out(table, settings, arguments.test_folds)
-        record["held_out"] = {"rows": len(held.rows), **held.errors()}
-        if held.unconverged:
-            messages.append(
-                f"a solve did not converge in {held.unconverged} of the {held.fits} fits behind "
-                "the held-out error"
-            )
-    record["warnings"] = list(dict.fromkeys(messages))
-    reading = Reading(options.missing, options.na_values, table.width)
-    model = replace(fit.model, reading=reading, fit=record)
-
-    failure = None
-    if arguments.out is not None:
-        try:
-            output.write(arguments.out, model.to_json())
-        except ValueError as error:  # The report is still worth having.
-            failure = error
-    for line in _report(model, table, arguments.top):
-        print(output.printable(line))
-    if arguments.out is not None and not failure:
-        print(f"\nSaved the model to {arguments.out}")
-    print(end="", flush=True)
-    output.say("warning", *record["warnings"])
-    if failure:
-        raise failure
 
 
-def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    settings: dict[str, Any] = {**given(arguments, _CHOICES), "random_state": arguments.seed}
-    if ranges := settings.get("lambda_range"):
-        if len(ranges) > (1 if arguments.penalty == "lasso" else 2):
-            raise ValueError("give --lambda-range at most once for each penalty")
-        for low, high in ranges:
-            if low > high:
-                raise ValueError(f"--lambda-range {low:g} {high:g}: LOW is above HIGH")
-        settings["lambda_range"] = (
-            tuple(ranges[0]) if len(ranges) == 1 else [tuple(r) for r in ranges]
+def _warnings(table: Table, fit: Fit, held: HeldOut | None) -> Iterator[str]:
+    for warning in fit.warnings:
+        # A leak has been told of already, and by name.
+        if not (table.leak and str(warning) == EXACT_FIT):
+            yield _respell(str(warning))
+    if held and held.unconverged:
+        yield (
+            f"a solve did not converge in {held.unconverged} of the {held.fits} fits behind the "
+            "held-out error"
         )
-    return settings
 
 
 def _respell(message: str) -> str:
@@ -92,31 +140,3 @@ def _respell(message: str) -> str:
     message = message.replace("Standardise X, or raise tol.", "Try a larger --tol.")
     hint = " (given a second time, it sets the range of l2)" * message.startswith("l2 ")
     return " ".join(message.replace("lambda_range", "--lambda-range LOW HIGH" + hint).split())
-
-
-def _report(model: Model, table: Table, top: int) -> Iterator[str]:
-    record, settings = model.fit, model.fit["settings"]
-    kind = f"{'adaptive ' * settings['adaptive']}{settings['penalty'].replace('_', ' ')}"
-    penalties = ", ".join(f"{name} = {lam:.4g}" for name, lam in record["lambda"].items())
-    features = f"{record['features']:,} feature{'s' * (record['features'] != 1)}"
-    yield f"Target:    {model.target} ({len(table):,} rows, {features})"
-    yield f"Model:     {kind}, {settings['loss']} loss"
-    yield f"Penalties: {penalties} (standardised features, {settings['cv']}-fold cross-validation)"
-    if held := record.get("held_out"):
-        yield ""
-        yield f"Held-out error, on {held['rows']:,} rows each left out of scaling, tuning and fit:"
-        yield f"  {'':19} {'RMSE':>11} {'MAE':>11}"
-        for key, name in (("model", "this model"), ("mean", "predicting the mean")):
-            yield f"  {name:19} {held[key]['rmse']:11.4g} {held[key]['mae']:11.4g}"
-        if all(held["model"][error] >= held["mean"][error] for error in ("rmse", "mae")):
-            yield "  The model does no better than the mean."
-    shown = model.terms[: top or None]
-    width = min(60, max(len(str(name)) for name in ["(intercept)", *shown]))
-    yield ""
-    yield f"Selected {len(model.terms):,} of {features}, in their own units:"
-    yield f"  {'feature':{width}} {'coefficient':>13} {'effect of 1 SD':>15}"
-    yield f"  {'(intercept)':{width}} {model.intercept:13.6g}"
-    for term in shown:
-        yield f"  {term!s:{width}} {term.coef:13.6g} {term.effect:15.4g}"
-    if rest := len(model.terms) - len(shown):
-        yield f"  and {rest:,} weaker (--top 0 lists all)"

@@ -4,50 +4,49 @@ import argparse
 import csv
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from admmbda.cli import output
 from admmbda.cli.arguments import read_options
+from admmbda.display import number
 from admmbda.saved_model import Model
 from admmbda.tables.names import listed
+from admmbda.tables.new_rows import read_new_rows
 from admmbda.tables.numerals import parse
-from admmbda.tables.reader import read_columns
+from admmbda.tables.table import Table
+
+_FAR = 1.0
+"""A value is far outside the fit's range if it is beyond it by this multiple of its width."""
+_MOST_COLUMNS = 8
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Predict as the arguments say."""
-    header = _as_csv([[*map(_as_text, arguments.id), "prediction"]])
+    model = Model.load(arguments.model)
+    titles = ["prediction", *(f"probability of {label}" for label in model.classes)]
+    header = _as_csv([[*map(_as_text, arguments.id), *titles]])
     if arguments.out is not None:
         inputs = [arguments.model, arguments.file]
         output.check_destination(arguments.out, inputs, header, arguments.force)
-    model = Model.load(arguments.model)
     options = replace(
         read_options(arguments),
         missing=arguments.missing or model.reading.missing,
         na_values=(*model.reading.na_values, *(arguments.na_values or ())),
     )
-    table, incomplete, copies = read_columns(
-        arguments.file,
-        list(model.means),
-        list(model.shares),
-        options,
-        copied=arguments.id,
-        landmarks=[model.target],
+    table, incomplete, copies = read_new_rows(
+        arguments.file, model, options, arguments.id, arguments.line
     )
-    if arguments.header == 0 and table.width != model.reading.width:
-        raise ValueError(
-            f"{arguments.file}: without names, columns are matched by position, but there are "
-            f"{table.width} here and {model.reading.width} in the file that was fitted"
-        )
     output.say("note", *table.notes)
 
     with np.errstate(over="ignore", invalid="ignore"):
         predictions, new = model.predict(table)
     if (huge := ~np.isfinite(predictions) & ~incomplete).any():
         raise ValueError(f"{arguments.file}: the prediction overflows on {table.place(huge)}")
+    output.say("warning", *table.warnings, *_unlike_the_fit(model, table, ~incomplete))
     for name, rows in new.items():
         if len(rows := rows[~incomplete[rows]]):
             cells = dict.fromkeys(cell or "(missing)" for cell in table.text[name][rows])
@@ -56,10 +55,18 @@ def run(arguments: argparse.Namespace) -> None:
                 f"column {name!r} has {listed(cells)} on {table.place(rows)}, which the fit never "
                 "saw; the average over its known categories is used",
             )
-    values = [
-        "" if out else repr(p) for p, out in zip(predictions.tolist(), incomplete, strict=True)
-    ]
-    text = header + _as_csv(zip(*(map(_as_text, cells) for cells in copies), values, strict=True))
+    labels = list(map(_as_text, model.classes))
+    answers = (
+        [""] * len(titles)
+        if out
+        else [labels[p > 0.5], repr(1 - p), repr(p)]
+        if labels
+        else [repr(p)]
+        for p, out in zip(predictions.tolist(), incomplete, strict=True)
+    )
+    text = header + _as_csv(
+        [*map(_as_text, cells), *answer] for *cells, answer in zip(*copies, answers, strict=True)
+    )
     if arguments.out is None:
         if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
             sys.stdout.reconfigure(encoding="utf-8")  # Redirected, it is a file like any other.
@@ -67,6 +74,33 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         output.write(arguments.out, text)
         print(f"Wrote {(~incomplete).sum():,} predictions to {arguments.out}", file=sys.stderr)
+
+
+def _unlike_the_fit(model: Model, table: Table, used: np.ndarray) -> list[str]:
+    """Numbers that may be in other units than those that the model learnt from."""
+    found = list(_unlike_columns(model, table, used))
+    rest = len(found) - _MOST_COLUMNS
+    return found[:_MOST_COLUMNS] + [f"and {rest:,} more such columns"] * (rest > 0)
+
+
+def _unlike_columns(model: Model, table: Table, used: np.ndarray) -> Iterator[str]:
+    X = table.numbers.tocsc() if sparse.issparse(table.numbers) else table.numbers
+    for j, name in enumerate(table.names):
+        if name not in model.ranges:
+            continue
+        values = X[:, [j]].toarray().ravel() if sparse.issparse(X) else X[:, j]
+        (low, high), was = model.ranges[name], name in model.reading.percentages
+        changed = was != (name in table.percentages)
+        margin = 0.0 if changed else _FAR * (high - low)
+        if (far := used & ((values < low - margin) | (values > high + margin))).any():
+            cause = "the prediction extrapolates"
+            if changed:
+                cause = f"{'the fit' if was else 'this file'} had percentages there, and 5% is 0.05"
+            yield (
+                f"column {name!r} has {number(values[far][0])} on {table.place(far)}, "
+                f"{'far ' * (not changed)}outside the fit's {number(low)} to {number(high)}; "
+                + cause
+            )
 
 
 def _as_csv(rows: Iterable[Sequence[str]]) -> str:

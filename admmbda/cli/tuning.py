@@ -1,22 +1,29 @@
 """Fits a table, and measures the whole procedure on rows that it never saw."""
 
-import math
+import threading
 import warnings
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import KFold
 
-from admmbda import BilevelRegressor
 from admmbda.arrays import Floats, Indices
+from admmbda.cli.progress import Progress
+from admmbda.cli.recipe import Recipe
+from admmbda.cli.splits import Split, splits
 from admmbda.saved_model import Model
 from admmbda.tables.preparation import Preparation
 from admmbda.tables.table import Table
+from admmbda.upper.threads import on_threads
 
 ENOUGH_ROWS = 2000
 """Once this many rows have been held out, more folds would cost more time than they tell."""
+_SIDE_BY_SIDE = (3 * 10**4, 10**7)
+"""Whole fits run on threads for tables with so many values: fewer are not worth a thread, and more
+would take too much memory. There the folds within one fit do."""
 
 
 @dataclass(frozen=True)
@@ -24,69 +31,91 @@ class Fit:
     """A model, the estimator behind it, and the warnings that it gave."""
 
     model: Model
-    estimator: BilevelRegressor
-    warnings: list[warnings.WarningMessage]
+    estimator: Any
+    warnings: list[Warning]
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """For each of `rows`, the residual of a model and of a mean that were both learnt without it.
+    """For each of `rows`, what a model and a constant predict that were both learnt without it.
 
-    `unconverged` of the `fits` had a solve that stopped short.
+    `chosen` counts the `fits` that selected each term, by its key, and `unconverged` those that
+    had a solve stop short.
     """
 
     rows: Indices
-    residuals: Floats
-    mean_residuals: Floats
+    predictions: Floats
+    constants: Floats
     fits: int
-    unconverged: int
-
-    def errors(self) -> dict[str, dict[str, float]]:
-        """Root mean square and mean absolute errors, in the target's units."""
-        return {
-            name: {"rmse": float(np.sqrt(np.mean(r**2))), "mae": float(np.mean(np.abs(r)))}
-            for name, r in (("model", self.residuals), ("mean", self.mean_residuals))
-        }
+    chosen: Counter[tuple[Any, ...]] = field(default_factory=Counter)
+    unconverged: int = 0
 
 
-def fit_table(table: Table, settings: dict[str, Any]) -> Fit:
+def fit_and_hold_out(
+    table: Table, recipe: Recipe, test_folds: int, progress: Progress, every_fold: bool = False
+) -> tuple[Fit, HeldOut | None]:
+    """Nested cross-validation: filling, scaling and λ are learnt afresh without each outer fold."""
+    outer = splits(table, test_folds, recipe.seed, outer=True) if test_folds else []
+    held = np.cumsum([0, *(len(test) for _, test in outer)])
+    outer = [
+        fold
+        for fold, before in zip(outer, held, strict=False)
+        if every_fold or before < ENOUGH_ROWS
+    ]
+    levels = sum(len(set(cells)) for cells in table.text.values())
+    values = len(table) * (table.numbers.shape[1] ** table.degree + levels)
+    threads = (
+        min(cpu_count(), len(outer) + 1) if _SIDE_BY_SIDE[0] < values < _SIDE_BY_SIDE[1] else 1
+    )
+    own = threading.local()
+
+    def fit(number: int) -> Fit:
+        name = f"fold {number} of {len(outer)}" if number else "the fit to all rows"
+        rows, own.caught = table.take(outer[number - 1][0]) if number else table, []
+        with progress.task(name):
+            options = {
+                "n_jobs": -1 if threads == 1 else 1,
+                "verbose": lambda _: progress.step(name),
+            }
+            try:
+                return Fit(*_fit(rows, recipe, options), own.caught)
+            except ValueError as error:
+                raise ValueError(f"in outer {name}, {error}" if number else error) from None
+
+    with warnings.catch_warnings():  # It is not for threads, so one serves them all.
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: getattr(own, "caught", []).append(message)
+        whole, *others = on_threads(fit, range(len(outer) + 1), threads)
+    return whole, _held_out(table, recipe, outer, others) if outer else None
+
+
+def _fit(table: Table, recipe: Recipe, options: dict[str, Any]) -> tuple[Model, Any]:
     """Prepare these rows, choose λ by cross-validation among them, and fit them all."""
     preparation, X = Preparation.learn(table)
-    # Files are often sorted, so folds in row order would each be unlike the rest.
-    folds = KFold(settings["cv"], shuffle=True, random_state=settings["random_state"])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        estimator = BilevelRegressor(**settings).set_params(cv=folds, n_jobs=-1).fit(X, table.y)
-    model = Model.from_coefficients(table, preparation, estimator.coef_, estimator.intercept_)
-    return Fit(model, estimator, caught)
+    estimator = recipe.estimator(table, preparation)
+    estimator.set_params(cv=splits(table, recipe.cv, recipe.seed), **options)
+    estimator.fit(X, recipe.target(table), table.weights)
+    coef, intercept = np.ravel(estimator.coef_), float(np.ravel(estimator.intercept_)[0])
+    return Model.from_coefficients(table, preparation, coef, intercept, recipe.link), estimator
 
 
-def hold_out(table: Table, settings: dict[str, Any], folds: int) -> HeldOut:
-    """Nested cross-validation: filling, scaling and λ are learnt afresh without each fold."""
-    order = np.random.default_rng(settings["random_state"]).permutation(len(table))
-    rows, residuals, mean_residuals, unconverged = [], [], [], 0
-    for fold in np.array_split(order, folds):
-        train, test = table.take(np.setdiff1d(order, fold)), table.take(fold)
-        fit = fit_table(train, settings)
-        rows.append(fold)
-        residuals.append(test.y - fit.model.predict(test)[0])
-        mean_residuals.append(test.y - train.y.mean())
-        unconverged += any(issubclass(w.category, ConvergenceWarning) for w in fit.warnings)
-        if sum(map(len, rows)) >= ENOUGH_ROWS:
-            break
-    joined = np.concatenate
-    return HeldOut(joined(rows), joined(residuals), joined(mean_residuals), len(rows), unconverged)
-
-
-def check_rows(rows: int, cv: int, test_folds: int) -> None:
-    """Refuse folds that these rows cannot fill."""
-    if test_folds == 1:
-        raise ValueError("--test-folds must be 2 or more, or 0 to skip the held-out error")
-    needed = max(cv, 4)  # Each fold validates on a row or more, and trains on two or more.
-    if test_folds:
-        needed = max(test_folds, math.ceil(needed * test_folds / (test_folds - 1)))
-    if rows < needed:
-        raise ValueError(
-            f"--cv {cv} with --test-folds {test_folds} needs at least {needed} rows, and the "
-            f"table has {rows}" + ("; try --cv 2 --test-folds 0" if rows >= 4 else "")
-        )
+def _held_out(table: Table, recipe: Recipe, outer: list[Split], fits: list[Fit]) -> HeldOut:
+    predictions, constants = [], []
+    for (train, test), fit in zip(outer, fits, strict=True):
+        with np.errstate(over="ignore"):
+            predictions.append(fit.model.predict(table.take(test))[0])
+        y, weights = table.y[train], None if table.weights is None else table.weights[train]
+        if recipe.loss == "quantile":
+            level = recipe.options.get("quantile", 0.5)
+            constant = np.quantile(y, level, weights=weights, method="inverted_cdf")
+        else:
+            constant = np.average(y, weights=weights)
+        constants.append(np.full(len(test), constant))
+    return HeldOut(
+        np.concatenate([test for _, test in outer]),
+        np.concatenate(predictions),
+        np.concatenate(constants),
+        len(fits),
+        Counter(term.key for fit in fits for term in fit.model.terms),
+        sum(any(isinstance(w, ConvergenceWarning) for w in fit.warnings) for fit in fits),
+    )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.estimator.progress import watcher
 from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
 from admmbda.exceptions import DataWarning, EdgeWarning
 from admmbda.folds import check_enough, deal_folds
@@ -92,7 +94,9 @@ class BilevelEstimator(BaseEstimator):
             weights = rows.weights, held_out.weights
             problem = Problem.held_out(*rows[:2], *held_out[:2], *weights, names, **options)
             doubts = list(self._doubts(problem, rows, held_out, names, groups))
-        found = select(method, problem, int(seed))
+        found = select(
+            method, replace(problem, watch=watcher(self.verbose, problem.names)), int(seed)
+        )
         self.lambda_, self.lambda_names_ = found.lam, problem.names
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged

@@ -57,6 +57,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         tol: float = 1e-6,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        verbose: Any = False,
     ) -> None:
         self.penalty = penalty
         self.method = method
@@ -73,6 +74,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(
         self,

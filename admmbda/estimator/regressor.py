@@ -57,6 +57,8 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         So many folds are solved at once, on threads; −1 for every core.
     random_state : int, RandomState or None
         Seeds the sampling methods, and the split that guards many λ against overfitting.
+    verbose : bool or function
+        Print a line to standard error for each λ tried, or call this with each step of `history_`.
 
     Attributes
     ----------
@@ -64,7 +66,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
     lambda_ : the chosen λ, in the order of `lambda_names_`.
     val_error_ : the criterion at `lambda_`; for "squared", half the mean squared error.
     gap_, converged_ : the final fit's relative duality gap, and whether it is within `tol`.
-    history_ : a step for each λ tried, with `time_s`, `lam` and `val_error`.
+    history_ : a step for each λ tried, with `time_s`, `lam`, `val_error` and `std_error`.
     """
 
     def __init__(
@@ -86,6 +88,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         tol: float = 1e-6,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        verbose: Any = False,
     ) -> None:
         self.loss = loss
         self.penalty = penalty
@@ -103,6 +106,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(
         self,

@@ -83,8 +83,14 @@ class Cells:
         self._missing = MISSING | {word.casefold() for word in given}
         parsed = [numeral for word in given if (numeral := parse(word))]
         self._missing_numbers = [next(iter(numeral.values.values())) for numeral in parsed]
+        self.percentages: set[str] = set()
         self._readings: dict[int, _Reading] = {}
         self._plain = [_read_plain(column, request.options.decimal) for column in sheet.columns]
+
+    def forget(self, j: int) -> None:
+        """Read the column anew, as it has been replaced."""
+        self._plain[j] = _read_plain(self.sheet.columns[j], self.request.options.decimal)
+        self._readings.pop(j, None)
 
     def marked_missing(self, values: Floats) -> np.ndarray:
         """A mask of the numbers, such as -999, that the user has said are missing values."""
@@ -160,6 +166,7 @@ class Cells:
         word = reading.words[unsure.index(True)]
         numeral = reading.numerals[unsure.index(True)]
         assert numeral is not None
+        self.request.advise("decimal", "point" if self.sheet.point_is_usual else "comma")
         choices = " or ".join(
             f"{label(value)} ({self.request.spell('decimal', _MARK_NAMES[mark])})"
             for mark, value in numeral.values.items()
@@ -190,12 +197,15 @@ class Cells:
                 first.setdefault(numeral.unit, code)
         if len(first.keys() - {""}) > 1 or {"%", ""} <= first.keys():
             rows = np.array([np.argmax(reading.codes == code) for code in first.values()])
+            if self.request.fitting:
+                self.request.advise("drop", name)
             raise ValueError(
                 f"column {name!r} mixes units ({listed(reading.words[c] for c in first.values())} "
                 f"on {self.sheet.place(rows)}); write them one way, or leave it out with "
                 + self.request.spell("drop", name)
             )
         if "%" in first:
+            self.percentages.add(name)
             self.request.notes.append(f"column {name!r} holds percentages: 5% is read as 0.05")
 
 

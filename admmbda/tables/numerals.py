@@ -11,6 +11,7 @@ _PARTS = re.compile(
     rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,4}})?"
     rf" ?(?P<after>[{_CURRENCY}%]?)(?P<last_sign>-?)"
 )
+_SUFFIXED = re.compile(r"([-+−]?[\d.,](?:[\d.,' ]*\d)?) ?([^\d\s.,+:/-]\S{0,9})")
 
 
 def _digits(decimal: str, other: str) -> re.Pattern[str]:
@@ -52,3 +53,9 @@ def parse(word: str) -> Numeral | None:
             digits = re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(mark, ".")
             values[mark] = float(f"{sign}{digits}e{exponent}")
     return Numeral(values, unit) if values else None
+
+
+def split_suffix(word: str) -> tuple[str, str] | None:
+    """A number and the unit or flag after it, as in `12 kg`; None for any other cell."""
+    parts = None if parse(word) else _SUFFIXED.fullmatch(word)
+    return (parts[1], parts[2]) if parts and parse(parts[1]) else None

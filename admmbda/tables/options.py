@@ -4,8 +4,10 @@ import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-LISTS = ("drop", "categorical", "keep", "na_values", "skip")
+LISTS = ("drop", "categorical", "keep", "na_values", "skip", "dates", "strip_suffix")
+_LIKE_A_FLAG = re.compile(r"-(?!\d*\.?\d+$)")
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,10 @@ class ReadOptions:
     sheet, encoding, delimiter, decimal: the workbook's sheet, and the text's conventions.
     header: the line of the column names, counted from 1; 0 if there is none.
     skip: the numbers of lines that are not data.
-    footer: how many rows at the end are not data.
+    footer: how many rows at the end are not data; 0 also keeps a row that looks like a total.
+    dates: columns to turn into a trend and a season.
+    date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+    strip_suffix: columns of numbers with a unit or a flag after them, which is left out.
     """
 
     missing: str = "error"
@@ -37,6 +42,9 @@ class ReadOptions:
     header: int | None = None
     skip: tuple[int, ...] = ()
     footer: int | None = None
+    dates: tuple[str, ...] = ()
+    date_order: str | None = None
+    strip_suffix: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in LISTS:
@@ -52,6 +60,8 @@ class ReadOptions:
             object.__setattr__(self, name, marks.get(getattr(self, name), getattr(self, name)))
         if self.missing not in ("error", "fill", "drop"):
             raise ValueError(f"missing must be error, fill or drop, not {self.missing!r}")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise ValueError(f"date_order must be dmy or mdy, not {self.date_order!r}")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be point or comma, not {self.decimal!r}")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
@@ -73,24 +83,51 @@ class ReadOptions:
                 ) from None
 
 
+@dataclass(frozen=True)
+class Roles:
+    """Columns that are no features, and what the target is.
+
+    weights: how much each row counts.
+    subject, time: what the folds follow.
+    classes: True for a target of two classes; None takes one with just two words as such.
+    """
+
+    weights: str | None = None
+    subject: str | None = None
+    time: str | None = None
+    classes: bool | None = None
+
+
 @dataclass
 class Request:
     """One reading of a file: the options, the columns sought, and what to tell the user after.
 
-    `prefix` is "--" for a command line, or that of a sweep's keys, such as "problem.".
+    `prefix` is "--" for a command line, or that of a sweep's keys, such as "problem.". `advice`
+    has the likeliest remedy for each problem so far. `unnamed` expects a file with no header.
     """
 
     options: ReadOptions
     wanted: Sequence[str] = ()
     prefix: str = "--"
+    fitting: bool = True
+    unnamed: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    advice: dict[str, list[Any]] = field(default_factory=dict)
+
+    def advise(self, option: str, *values: object) -> str:
+        """As `spell`, for the remedy that goes into the whole command."""
+        earlier = self.advice.get(option, []) if option in LISTS else []
+        self.advice[option] = list(dict.fromkeys([*earlier, *values]))
+        return self.spell(option, *values)
 
     def spell(self, option: str, *values: object) -> str:
         """The option with these values, as the caller would type it into a shell."""
         words = [str(value) for value in values]
         if self.prefix == "--":
             flag = "--" + option.replace("_", "-")
-            return " ".join(f"{flag}{'=' if w[:1] == '-' else ' '}{shlex.quote(w)}" for w in words)
+            joints = ("=" if _LIKE_A_FLAG.match(word) else " " for word in words)
+            return " ".join(flag + j + shlex.quote(w) for j, w in zip(joints, words, strict=True))
         if option in LISTS:  # An override replaces the list, so it repeats what is there.
             words = [*map(str, getattr(self.options, option)), *words]
         value = ",".join(map(_for_hydra, words))

@@ -46,6 +46,8 @@ class Sheet:
     target: str | None = None
     open_ended: bool = False
     point_is_usual: bool = True
+    unnamed: bool = False
+    """Whether the file has no header, so that its columns go by position."""
 
     def place(self, where: np.ndarray) -> str:
         """Such as "lines 4, 9", for a mask or the positions of some rows."""

@@ -14,6 +14,7 @@ import charset_normalizer
 from admmbda.tables import limits
 from admmbda.tables.options import Request
 
+FORMATS = "CSV, TSV, Excel, ODS, Parquet, Feather, Stata, SAS, LIBSVM, ARFF and npz"
 # UTF-32's marks come first, since one of them starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -74,8 +75,7 @@ def _line(data: bytes, offset: int) -> int:
 def _refuse_binary(data: bytes) -> None:
     if b"\x00" in data:
         raise ValueError(
-            f"line {_line(data, data.index(0))} holds binary data; "
-            "the formats are CSV, TSV, xlsx, Parquet, LIBSVM, ARFF and npz"
+            f"line {_line(data, data.index(0))} holds binary data; the formats are {FORMATS}"
         )
 
 
@@ -101,7 +101,7 @@ def _from_code_page(data: bytes, offset: int, request: Request) -> str:
         raise ValueError(
             f"line {_line(data, offset)} is not UTF-8, and the file does not name its encoding; "
             "save it as UTF-8, or name the encoding, perhaps "
-            + request.spell("encoding", guess.encoding if guess else "cp1252")
+            + request.advise("encoding", guess.encoding if guess else "cp1252")
         )
     before = re.split(r"[\s,;\"]", text[max(0, offset - 20) : offset])[-1]
     after = re.split(r"[\n\r\t ,;\"]", text[offset : offset + 20])[0]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.tables.names import counted_off
+
+_OPTIONAL = ("weights", "subjects", "times")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,19 @@ class Table:
     width: int = 0
     degree: int = 1
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()
+    """The labels that y's 0 and 1 stand for, if it holds two classes."""
+    weights: Floats | None = None
+    subjects: Floats | None = None
+    times: Floats | None = None
+    origins: dict[str, str] = field(default_factory=dict)
+    """For each part of a date, the column that it was made from."""
+    date_orders: dict[str, str | None] = field(default_factory=dict)
+    percentages: frozenset[str] = frozenset()
+    stripped: tuple[str, ...] = ()
+    leak: tuple[str, ...] = ()
+    """The columns, if any, of which the target is a linear function."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -41,8 +56,9 @@ class Table:
     def take(self, which: np.ndarray) -> "Table":
         """These rows alone."""
         text = {name: cells[which] for name, cells in self.text.items()}
+        rowwise = {name: getattr(self, name) for name in ("numbers", "y", "rows", *_OPTIONAL)}
         return replace(
-            self, numbers=self.numbers[which], text=text, y=self.y[which], rows=self.rows[which]
+            self, text=text, **{k: v[which] for k, v in rowwise.items() if v is not None}
         )
 
     @cached_property
@@ -52,6 +68,11 @@ class Table:
         head = [self.names, self.target, self.degree, self.numbers.shape, text]
         digest = hashlib.sha256(json.dumps(head).encode())
         X = self.numbers
-        for part in [self.y, *([X.data, X.indices, X.indptr] if sparse.issparse(X) else [X])]:
+        extras = [part for name in _OPTIONAL if (part := getattr(self, name)) is not None]
+        for part in [
+            self.y,
+            *extras,
+            *([X.data, X.indices, X.indptr] if sparse.issparse(X) else [X]),
+        ]:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()

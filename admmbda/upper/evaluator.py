@@ -13,7 +13,7 @@ from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection, Step
 from admmbda.upper.diagnosis import edges, exactness
 from admmbda.upper.evaluation import Evaluation
-from admmbda.upper.one_se import within_one_se
+from admmbda.upper.one_se import standard_error, within_one_se
 from admmbda.upper.racing import heats, plainly_worse
 from admmbda.upper.threads import each_fold
 
@@ -98,8 +98,11 @@ class Evaluator:
         point = found.points[0]
         model = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
-        step = Step(elapsed, lam, found.error, point.support, *model, extras)
-        self.history.append(step)
+        watch = self.problem.watch
+        spread = standard_error(self.problem, found) if watch else np.nan
+        self.history.append(Step(elapsed, lam, found.error, point.support, *model, extras, spread))
+        if watch:
+            watch(self.history[-1])
         return found
 
     def shared(self, shared: Floats) -> Evaluation:

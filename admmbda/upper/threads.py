@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from admmbda.interrupt import Interrupt
@@ -22,6 +21,10 @@ def each_fold(
     """The results for these folds, or all, in order. Folds share nothing that they change."""
     numbers = range(len(problem.folds)) if numbers is None else numbers
     threads = min(thread_count(problem), len(numbers)) if len(numbers) > 1 else 1
+    return on_threads(work, numbers, threads)
+
+
+def on_threads(work: Callable[[int], T], numbers: Sequence[int], threads: int) -> list[T]:
     if threads == 1:
         return [work(number) for number in numbers]
     interrupt = Interrupt()
@@ -43,4 +46,6 @@ def thread_count(problem: Problem) -> int:
     wanted = problem.n_jobs or 1
     if wanted == 1 or problem.final.design.columns.size < _WORTH_A_THREAD:
         return 1
+    from joblib import cpu_count  # which knows what a batch system or a container allows
+
     return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)

@@ -15,7 +15,8 @@ from runners.report import write_report
 from runners.report.palette import STYLES
 from runners.tracking import Store
 
-expect = pytest.importorskip("playwright.sync_api").expect
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
 PATIENCE_S = 60
 METHODS = ("admm_bda", "grid")
 
@@ -109,12 +110,15 @@ def test_histories_overlay_in_the_methods_colours(tab):
 
 def test_the_figures_and_the_page_preview_on_the_sweeps_run(context, links):
     tab = context.new_page()
-    tab.goto(links["report"])
-    tab.wait_for_load_state("networkidle")  # until then, the page may reset what is selected
-    for name in ("report", "figures", "progress-synthetic-GN.png"):
-        tab.get_by_text(name, exact=True).first.click()
-        tab.wait_for_timeout(300)
-    tab.wait_for_function("[...document.images].some(image => image.naturalWidth == 800)")
+    shown = "[...document.images].some(image => image.naturalWidth == 800)"
+    for patience_ms in (5_000, 15_000, None):  # a click is lost if the page is still settling
+        tab.goto("about:blank")
+        tab.goto(links["report"])
+        for name in ("report", "figures", "progress-synthetic-GN.png"):
+            tab.get_by_text(name, exact=True).first.click()
+        with suppress(*[playwright.TimeoutError] * bool(patience_ms)):
+            tab.wait_for_function(shown, timeout=patience_ms)
+            break
     tab.get_by_text("index.html", exact=True).click()
     page = tab.frame_locator("iframe")
     expect(page.locator("h1")).to_have_text("it's <mine>")

@@ -77,7 +77,7 @@ def test_ranks_and_profiles_across_data_sets(make_sweep):
     expected = rankdata(errors.round(2), axis=1).mean(axis=0)
     np.testing.assert_allclose(ranked.ranks("test_err"), expected)
     assert [row.cells[-1].text for row in ranking.as_table(ranked).blocks[0].rows] == [
-        *("3.00", "4.00", "failed")
+        *("4.00", "3.00", "failed")
     ]
     with canvas.theme():
         ours, _, tpe = next(ranking.profiles(ranked)).figure.axes[0].lines

@@ -121,7 +121,7 @@ def test_ones_own_method_is_shipped_and_rays_private_parts_are_not_needed(hosts)
     """From the head, straight to the database, with one of those parts gone."""
     home = hosts.home / "srv"
     shutil.copy(PARTS, hosts.path("ray-head", home / "walker.py"))
-    program = "from runners.executor import internals; del internals.Head\n"
+    program = "from runners.executor import internals; internals.Head = None\n"
     program += "from runners.sweep import main; exit(main())"
     uri = f"postgresql://mlflow:{hosts.secrets['POSTGRES_PASSWORD']}@database/mlflow"
     words = [*TINY, "method=custom", "method._target_=walker.chatty", "repeats=2", "out=own"]

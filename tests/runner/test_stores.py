@@ -51,9 +51,7 @@ def test_a_sweep_stored_by_the_release_opens_whole_after_a_move(tmp_path, start)
     (old := tmp_path / "old").mkdir()
     words = ["-m", *TINY, "model=elastic_net", "method=admm_bda,grid", "methods.grid.points=3"]
     words += ["repeats=2", "out=out", "ray.num_cpus=1"]
-    start(
-        [*SWEEP, *words], old, {"PYTHONPATH": str(tmp_path / "code"), "NUMBA_DISABLE_JIT": "1"}
-    ).ends()
+    start([*SWEEP, *words], old, {"PYTHONPATH": str(tmp_path / "code"), "NUMBA_OPT": "0"}).ends()
     new = old.rename(tmp_path / "new é")
     store = store_in(new)
     sweep, rows = store.load(store.sweeps()[0].id), read_rows(new / "out")

@@ -1,4 +1,4 @@
-"""The typed, binary formats: Parquet and npz."""
+"""The typed, binary formats: Parquet, Feather, Stata, SAS and npz."""
 
 import io
 from typing import Any
@@ -12,20 +12,49 @@ from admmbda.tables.names import listed, tidy
 from admmbda.tables.sheet import Column, Sheet, counted, numbered
 
 _SPARSE_PARTS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"}
+_XPORT_ZERO = 16.0**-65
+"""What pandas makes of a zero in a SAS transport file."""
 
 
 def read_parquet(data: bytes) -> Sheet:
     """Every column but the unnamed index that pandas saves."""
     import pyarrow.parquet as pq
 
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        rows, width = file.metadata.num_rows, file.metadata.num_columns
-        limits.check_matrix("the table", rows * width, width)
-        table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"the Parquet file is damaged or cut short: {error}") from None
-    sheet = Sheet([], counted(rows))
+    file = pq.ParquetFile(pa.BufferReader(data))
+    rows, width = file.metadata.num_rows, file.metadata.num_columns
+    limits.check_matrix("the table", rows * width, width)
+    return _from_table(file.read())
+
+
+def read_feather(data: bytes) -> Sheet:
+    return _from_table(pa.ipc.open_file(pa.BufferReader(data)).read_all())
+
+
+def read_stata(data: bytes) -> Sheet:
+    """A variable whose values have labels holds categories."""
+    import pandas as pd
+
+    return _from_frame(pd.read_stata(io.BytesIO(data)))
+
+
+def read_sas(data: bytes) -> Sheet:
+    import pandas as pd
+
+    if not data.startswith(b"HEADER RECORD"):
+        return _from_frame(pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding="infer"))
+    frame = pd.read_sas(io.BytesIO(data), format="xport", encoding="latin-1")
+    return _from_frame(frame.replace(_XPORT_ZERO, 0.0))
+
+
+def _from_frame(frame: Any) -> Sheet:
+    for name in frame.select_dtypes("category"):  # Labels and bare numbers may be mixed.
+        frame[name] = frame[name].cat.rename_categories(str)
+    return _from_table(pa.Table.from_pandas(frame, preserve_index=False))
+
+
+def _from_table(table: pa.Table) -> Sheet:
+    limits.check_matrix("the table", table.num_rows * table.num_columns, table.num_columns)
+    sheet = Sheet([], counted(table.num_rows))
     for name, values in zip(table.column_names, table.columns, strict=True):
         if not name.startswith("__index_level_"):
             sheet.names.append(tidy(name))

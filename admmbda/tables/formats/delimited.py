@@ -2,14 +2,19 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from admmbda.tables.formats.grid import TOP, Row, filled, names_wanted, to_sheet
+from admmbda.tables.formats.grid import to_sheet
+from admmbda.tables.formats.header import TOP, Row, filled, names_wanted
+from admmbda.tables.numerals import parse
 from admmbda.tables.options import Request
 from admmbda.tables.sheet import Sheet
+
+_SAMPLE = 20
 
 
 def read_delimited(data: bytes, request: Request) -> Sheet:
@@ -34,7 +39,7 @@ def _rows(data: bytes, delimiter: str) -> Iterator[Row]:
 
     def lines() -> Iterator[str]:
         for line in text:
-            record.append(line.strip(" \n") + "\n" if delimiter == " " else line)
+            record.append(line.replace("\t", " ").strip(" \n") + "\n" if delimiter == " " else line)
             yield record[-1]
         record.append("")
 
@@ -73,6 +78,8 @@ def _find_delimiter(data: bytes, request: Request) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
+    if best == "\t" and score(" ")[1] >= scores[best][1] and _words(data, " ") < _words(data, best):
+        return " "  # Spaces part some of the numbers, and a tab the rest.
     if scores[best][0]:
         return best
     first = data[: 10**4].decode(errors="ignore").strip().split("\n")[0]
@@ -80,3 +87,12 @@ def _find_delimiter(data: bytes, request: Request) -> str:
         return "\t"  # One column, whose commas and spaces belong to its cells.
     spaces = score(" ")
     return " " if spaces[1] > 0.8 and (spaces[0] or not scores[best][1]) else best
+
+
+def _words(data: bytes, delimiter: str) -> float:
+    """How many of the first cells are not numbers, but for the first row's."""
+    try:
+        rows = list(islice(filled(_rows(data, delimiter)), 1, _SAMPLE))
+    except ValueError:
+        return math.inf
+    return sum(not parse(cell.strip()) for _, cells in rows for cell in cells if cell.strip())

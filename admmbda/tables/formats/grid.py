@@ -1,9 +1,6 @@
 """Finds the table in rows of cells as people lay them out: titles, gaps, totals and notes."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -11,38 +8,18 @@ import pyarrow.compute as pc
 
 from admmbda.arrays import Floats, Indices
 from admmbda.tables import limits
-from admmbda.tables.names import fold, listed, tidy
+from admmbda.tables.formats.header import NUMBER, Row, filled, split_header
+from admmbda.tables.names import listed, tidy
 from admmbda.tables.options import Request
+from admmbda.tables.screening import SUMMARY
 from admmbda.tables.sheet import Column, Sheet
-
-Row = tuple[int, Sequence[str]]
-"""A line's number and its cells."""
-
-TOP = 60
-"""How many rows are searched for the header."""
-
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE
-)
-
-
-def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    """The rows that are not empty."""
-    return (row for row in rows if any(map(str.strip, row[1])))
-
-
-def names_wanted(cells: Sequence[str], request: Request) -> bool:
-    """Whether these cells hold the name of a column that is sought."""
-    wanted = {fold(name) for name in request.wanted if not _NUMBER.fullmatch(name)}
-    return bool(wanted) and not wanted.isdisjoint(map(fold, cells))
 
 
 def to_sheet(
     rows: Iterable[Row], request: Request, unit: str, point_is_usual: bool = True
 ) -> Sheet:
     """The table among these rows, with every cell as text."""
-    names, body = _split_header(filled(rows), request, unit)
+    names, body = split_header(filled(rows), request, unit)
     # A skipped row stays as an empty one, so that its shape troubles no check below.
     skip = set(request.options.skip)
     lines, cells = _gather((line, [] if line in skip else row) for line, row in body)
@@ -53,8 +30,8 @@ def to_sheet(
     widths = pc.list_value_length(cells).to_numpy()
     starts, values = cells.offsets.to_numpy()[:-1], cells.values
     limits.check_matrix("the table", kept * int(widths.max()), int(widths.max()))
+    sheet = Sheet([], lines, unit=unit, point_is_usual=point_is_usual, unnamed=names is None)
     names = [""] * int(widths.max()) if names is None else names
-    sheet = Sheet([], lines, unit=unit, point_is_usual=point_is_usual)
     for j in range(max(len(names), widths.max())):
         words = values.take(pa.array(starts + j, mask=widths <= j))
         name = names[j] if j < len(names) else ""
@@ -69,7 +46,7 @@ def to_sheet(
                     "names; quote cells that hold the delimiter, or say how the file is laid out "
                     f"with {request.spell('delimiter', 'MARK')} or {request.spell('header', 'N')}"
                 )
-        sheet.names.append(name or f"{'x' if request.options.header == 0 else 'column'}{j + 1}")
+        sheet.names.append(name or f"{'x' if sheet.unnamed else 'column'}{j + 1}")
         sheet.columns.append(Column(words=words))
     _check_end(sheet, cells, request)
     if len(sheet.names) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
@@ -79,7 +56,7 @@ def to_sheet(
     if short.any() and request.options.missing == "error":
         raise ValueError(
             f"there are {needed} column names but fewer cells on {sheet.place(short)}; "
-            f"if the last cells are missing values, use {request.spell('missing', 'fill')} or "
+            f"if the last cells are missing values, use {request.advise('missing', 'fill')} or "
             + request.spell("missing", "drop")
             + f"; if it is not data, {request.spell('skip', lines[short][0])}"
             * int(short.sum() == 1)
@@ -96,53 +73,6 @@ def with_numbers(sheet: Sheet, stored: dict[str, float]) -> None:
     for j, (column, at) in enumerate(zip(sheet.columns, found, strict=True)):
         text = None if (at >= 0).all() else pc.if_else(pa.array(at < 0), column.words, None)
         sheet.columns[j] = Column(values[at], text)
-
-
-def _split_header(
-    rows: Iterator[Row], request: Request, unit: str
-) -> tuple[list[str] | None, Iterator[Row]]:
-    header = request.options.header
-    if header == 0:
-        return None, rows
-    if header is not None:
-        line, cells = next((row for row in rows if row[0] >= header), (0, []))
-        if line != header:
-            raise ValueError(f"{request.spell('header', header)} names an empty {unit}")
-        return [tidy(cell) for cell in cells], rows
-    top = list(islice(rows, TOP))
-    if not top:
-        raise ValueError("the file is empty")
-    at = _find_header(top, request)
-    line, names = top[at][0], [tidy(cell) for cell in top[at][1]]
-    if all(_NUMBER.fullmatch(name) for name in names if name):
-        raise ValueError(
-            f"{unit} {line} holds numbers where the column names should be; use "
-            f"{request.spell('header', 0)} if there are no names (the columns are then x1, x2, "
-            f"...), or {request.spell('header', line)} if these are the names"
-        )
-    if at:
-        request.notes.append(
-            f"the column names are on {unit} {line}; what is above them was skipped "
-            f"({request.spell('header', 'N')} names another {unit})"
-        )
-    if len(names) > 1:  # numpy.savetxt writes its header as a comment.
-        names[0] = names[0].removeprefix("# ")
-    return names, chain(top[at + 1 :], rows)
-
-
-def _find_header(top: list[Row], request: Request) -> int:
-    """The first row about as wide as the table, or the wordiest that names what is sought."""
-    counts = [sum(1 for cell in cells if cell.strip()) for _, cells in top]
-    usual = Counter(reversed(counts)).most_common(1)[0][0]
-    wide = [i for i, count in enumerate(counts) if count > usual / 2]
-    words = {}
-    for i in wide:
-        numbers = sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in top[i][1])
-        if names_wanted(top[i][1], request):
-            words[i] = counts[i] - numbers
-        elif numbers > counts[i] / 2:
-            break  # The data has begun.
-    return max(words, key=words.__getitem__) if words else wide[0]
 
 
 def _gather(rows: Iterator[Row]) -> tuple[Indices, pa.Array]:
@@ -168,8 +98,8 @@ def _check_end(sheet: Sheet, cells: pa.Array, request: Request) -> None:
     tail = [[tidy(cell) for cell in row if cell.strip()] for row in cells[-10:].to_pylist()]
     extra = 0
     for row in reversed(tail):
-        note = len(row) == 1 and len(sheet.names) > 2 and not _NUMBER.fullmatch(row[0])
-        if not note and not (row and _SUMMARY.fullmatch(row[0])):
+        note = len(row) == 1 and len(sheet.names) > 2 and not NUMBER.fullmatch(row[0])
+        if not note and not (row and SUMMARY.fullmatch(row[0])):
             break
         extra += 1
     if not 0 < extra < len(tail):
@@ -179,6 +109,6 @@ def _check_end(sheet: Sheet, cells: pa.Array, request: Request) -> None:
     if not pc.any(pc.equal(above, label)).as_py():  # Otherwise it is a category like any other.
         raise ValueError(
             f"{sheet.unit} {sheet.rows[-extra]} ({listed([label])}) looks like a total or a note; "
-            f"leave it out with {request.spell('footer', extra)}, or read it as data with "
+            f"leave it out with {request.advise('footer', extra)}, or read it as data with "
             + request.spell("footer", 0)
         )
