@@ -8,6 +8,8 @@ from admmbda.display import number
 from admmbda.saved_model import Model
 
 _MOST_LAMBDAS = 12
+_STANDARD_ERRORS, _OFF = 3, 0.02
+"""A quantile's share below is told of when it misses its level by both of these."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,14 @@ class Summary:
         useless = all(
             held["model"].get(key, held["mean"][key]) >= held["mean"][key] for key in errors
         )
-        return f"The model does no better than {self.constant}." * useless
+        if useless:
+            return f"The model does no better than {self.constant}."
+        level, below = self.model.fit["settings"]["quantile"], held["model"].get("below")
+        if below is not None and abs(below - level) > max(
+            _STANDARD_ERRORS * (level * (1 - level) / held["rows"]) ** 0.5, _OFF
+        ):
+            return f"{below:.0%} of new rows fall at or below its predictions, not {level:.0%}."
+        return ""
 
     @property
     def selected(self) -> str:

@@ -21,7 +21,7 @@ from admmbda.upper.threads import on_threads
 
 ENOUGH_ROWS = 2000
 """Once this many rows have been held out, more folds would cost more time than they tell."""
-_SIDE_BY_SIDE = (3 * 10**4, 10**7)
+_SIDE_BY_SIDE = (3 * 10**5, 10**7)
 """Whole fits run on threads for tables with so many values: fewer are not worth a thread, and more
 would take too much memory. There the folds within one fit do."""
 
@@ -74,7 +74,7 @@ def fit_and_hold_out(
         rows, own.caught = table.take(outer[number - 1][0]) if number else table, []
         with progress.task(name):
             options = {
-                "n_jobs": -1 if threads == 1 else 1,
+                "n_jobs": -1 if threads == 1 and values > _SIDE_BY_SIDE[0] else 1,
                 "verbose": lambda _: progress.step(name),
             }
             try:

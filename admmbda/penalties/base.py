@@ -104,6 +104,10 @@ class Penalty(ABC):
         """Which columns it leaves alone, whatever λ."""
         return np.zeros(n_features, dtype=bool)
 
+    def interchangeable(self, duplicates: np.ndarray) -> np.ndarray:
+        """Of the columns that have a duplicate, those that may trade weight with it at no cost."""
+        return duplicates
+
     def as_terms(self, lam: Floats) -> Terms | None:
         """R in the form that the direct solvers take; None leaves it to ADMM."""
         return None

@@ -38,6 +38,9 @@ class Exempting(Penalty):
     def take(self, columns: Indices, n_features: int) -> Penalty:
         return Exempting(self.whole.take(columns, n_features), self.exempt[columns])
 
+    def interchangeable(self, duplicates: np.ndarray) -> np.ndarray:
+        return self.whole.interchangeable(duplicates)
+
     def as_terms(self, lam: Floats) -> Terms | None:
         terms = self.whole.as_terms(lam)
         if terms is None or terms.member is None:

@@ -35,6 +35,11 @@ class GroupLasso(Penalty):
         part.whole = self.whole.take(columns, n_features)
         return part
 
+    def interchangeable(self, duplicates: np.ndarray) -> np.ndarray:
+        """A group's direction is unique, so only whole groups can stand in for each other."""
+        member = self.whole.member
+        return (np.bincount(member, ~duplicates) == 0)[member]
+
     def as_terms(self, lam: Floats) -> Terms:
         return self.whole.as_terms(lam[0] * self.factors)
 

@@ -10,7 +10,8 @@ from admmbda.tables.sheet import label
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?")
 _APART, _FAR = 3, 2
 """A code is so many usual steps from the next value; a positive one, so many times all others."""
-_FEWEST_ROWS, _FEWEST_TERMS = 6, 3
+_FEWEST_ROWS, _FEWEST_TERMS, _MOST_TOTALS = 6, 3, 50
+"""With more labelled rows than the last, or than a third, Total is a category like any other."""
 _ROUNDED, _SHARE_OF_COLUMNS = 2e-3, 0.3
 """How closely a total of rounded numbers adds up, and in what share of the columns it must."""
 _LEAK_COLUMNS, _LEAK_ERROR, _LEAK_ROWS, _LEAK_VALUES = 6, 1e-4, 20, 2 * 10**6
@@ -52,7 +53,8 @@ def total_rows(X: Table, labelled: np.ndarray) -> Indices:
 
     marked, rest = X[labelled].sum(axis=0), X[~labelled].sum(axis=0)
     # Subtotals add up to the rest once, and with a grand total twice.
-    if enough((adds_up(marked, rest) | adds_up(marked, 2 * rest)).sum(), labelled.sum() == 1):
+    hits = (adds_up(marked, rest) | adds_up(marked, 2 * rest)).sum()
+    if labelled.sum() <= min(len(X) / 3, _MOST_TOTALS) and enough(hits, labelled.sum() == 1):
         return np.flatnonzero(labelled)
     rows = np.abs(X).argmax(axis=0)
     largest = X[rows, np.arange(count)]

@@ -63,7 +63,10 @@ def as_classes(typed: Typed, j: int, wanted: bool | None) -> tuple[str, ...]:
         parts = [sheet.matrix[:, :j], sparse.csr_matrix(y[:, None]), sheet.matrix[:, j + 1 :]]
         typed.sheet = replace(sheet, matrix=sparse.hstack(parts, format="csr"))
     first, second = classes = tuple(spellings[key] for key in order)
-    typed.request.notes.append(f"the target has two classes: {first!r} is 0, and {second!r} is 1")
+    if classes != ("0", "1"):
+        typed.request.notes.append(
+            f"the target has two classes: {first!r} is 0, and {second!r} is 1"
+        )
     return classes
 
 

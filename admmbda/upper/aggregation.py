@@ -43,8 +43,8 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
             return point
         g = training.correlations(point.z)
         tied = _at_threshold(g, penalty.strengths(lam)[0]).nonzero()[0]
-    elif training.duplicates[point.support].any():
-        tied = np.intersect1d(training.duplicates.nonzero()[0], point.near)
+    elif (duplicates := penalty.interchangeable(training.duplicates))[point.support].any():
+        tied = np.intersect1d(duplicates.nonzero()[0], point.near)
     else:
         return point
     block = Block(training, np.union1d(point.support, tied), lam)

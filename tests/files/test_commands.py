@@ -14,7 +14,11 @@ import pytest
 from sklearn.linear_model import ElasticNet
 from sklearn.preprocessing import StandardScaler
 
+from admmbda import BilevelRegressor
 from admmbda.cli import tuning
+from admmbda.cli.progress import Progress
+from admmbda.cli.recipe import Recipe
+from admmbda.display import number
 from admmbda.tables import ReadOptions, read_table
 
 
@@ -33,7 +37,9 @@ def predictions(result):
 
 def printed(result, name):
     """The first figure on the report's line for `name`."""
-    return float(re.search(rf"^  {re.escape(name)} +(\S+)", result.out, re.MULTILINE)[1])
+    return float(
+        re.search(rf"^  {re.escape(name)} +(\S+)", result.out, re.MULTILINE)[1].replace(",", "")
+    )
 
 
 def noisy(rows, columns, seed=0):
@@ -58,7 +64,7 @@ def test_the_model_is_the_elastic_net_at_the_printed_penalties(save, run, tmp_pa
     path = tmp_path / "model.json"
     result = run("fit", save(frame), "--target", "y", "--out", path, "--tol", 1e-10)
     l1, l2 = json.loads(path.read_text())["fit"]["lambda"].values()
-    assert f"l1 = {l1:.4g}, l2 = {l2:.4g}" in result.out
+    assert f"l1 = {number(l1)}, l2 = {number(l2)}" in result.out
     X = StandardScaler().fit_transform(frame.drop(columns="y"))
     peer = ElasticNet((l1 + l2) / 50, l1_ratio=l1 / (l1 + l2), tol=1e-12).fit(X, frame["y"])
     assert peer.coef_.any()
@@ -68,19 +74,19 @@ def test_the_model_is_the_elastic_net_at_the_printed_penalties(save, run, tmp_pa
 
 def test_held_out_rows_steer_nothing(houses, save):
     """Wreck all but one row of a fold: that row's prediction must not move."""
-    settings = {"cv": 3, "random_state": 0}
+    how = Recipe(cv=3), 5, Progress()
     table = read_table(save(houses), "price", ReadOptions(missing="fill"))
     table.numbers[::4, 0] = np.nan
-    before = tuning.hold_out(table, settings, 5)
+    _, before = tuning.fit_and_hold_out(table, *how)
     assert sorted(before.rows) == list(range(60))
     wrecked = before.rows[1:12]
     table.numbers[wrecked] *= 1000
     table.y[wrecked] = -1e9
     table.text["city"][wrecked] = "Atlantis"
-    after = tuning.hold_out(table, settings, 5)
-    assert after.residuals[0] == before.residuals[0]
-    assert after.mean_residuals[0] == before.mean_residuals[0]
-    assert after.residuals[12] != before.residuals[12]
+    _, after = tuning.fit_and_hold_out(table, *how)
+    assert after.predictions[0] == before.predictions[0]
+    assert after.constants[0] == before.constants[0]
+    assert after.predictions[12] != before.predictions[12]
 
 
 def test_pure_noise_does_not_seem_predictable(save, run):
@@ -89,13 +95,13 @@ def test_pure_noise_does_not_seem_predictable(save, run):
 
 
 def test_options_reach_the_estimator(houses, save, run, monkeypatch):
-    seen, fit = [], tuning.BilevelRegressor.fit
+    seen, fit = [], BilevelRegressor.fit
 
-    def spy(self, X, y):
+    def spy(self, *rows):
         seen.append(self.get_params())
-        return fit(self, X, y)
+        return fit(self, *rows)
 
-    monkeypatch.setattr(tuning.BilevelRegressor, "fit", spy)
+    monkeypatch.setattr(BilevelRegressor, "fit", spy)
     options = "--loss l1 --criterion huber --adaptive --cv 3 --seed 7 --tol 1e-5 --test-folds 2"
     options += " --lambda-range 1e-3 1 --lambda-range 1e-4 2"
     assert run("fit", save(houses), "--target", "price", *options.split()).code == 0
@@ -104,7 +110,7 @@ def test_options_reach_the_estimator(houses, save, run, monkeypatch):
     assert len(seen) == 3
     for params in seen:
         assert expected.items() <= params.items()
-        assert (params["cv"].n_splits, params["cv"].random_state) == (3, 7)
+        assert (len(params["cv"]), params["random_state"]) == (3, 7)
 
 
 def test_a_warning_is_a_plain_line_that_names_the_option(houses, save, run):
@@ -204,7 +210,9 @@ def test_names_cannot_drive_the_terminal(houses, save, run):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "format version 2"),
+        ({"version": 3}, "format version 3"),
+        ({"link": "logit"}, "damaged"),
+        ({"ranges": {"rooms": [1]}}, "damaged"),
         ({"format": "other"}, "not a model"),
         ({"intercept": None}, "damaged"),
         ({"means": {}}, "damaged"),
@@ -263,13 +271,32 @@ def test_a_full_disk_leaves_the_earlier_model(model, houses, save, run, monkeypa
     ("options", "cause"),
     [
         ("", "--target COLUMN"),
-        ("--target city", "'city' should hold numbers"),
+        ("--target city", "'city' should hold numbers or two classes, but has 3"),
         ("--target price --drop price", "cannot be dropped"),
         ("--target price --drop room", "did you mean 'rooms'"),
         ("--target price --cv 55", "needs at least 69 rows"),
         ("--target price --test-folds 1", "--test-folds must be"),
         ("--target price --lambda-range 1 0.1", "LOW is above HIGH"),
         ("--target price --penalty lasso" + " --lambda-range 0.1 1" * 2, "once for each penalty"),
+        ("--target price --quantile 0.9", "needs --loss quantile"),
+        ("--target price --loss quantile --quantile 90", "between 0 and 1"),
+        ("--target price --loss logistic", "should hold two classes, but has 60"),
+        ("--target Größe --log-target", "values above 0"),
+        ("--target Größe --loss poisson", "needs counts"),
+        ("--target price --loss poisson --log-target", "does not go with"),
+        ("--target price --weights Größe", "is negative"),
+        ("--target price --weights price", "cannot give the rows' weights"),
+        ("--target price --always room", "did you mean 'rooms'"),
+        ("--target price --always rooms --drop rooms", "among the features"),
+        ("--target price --sources liv,bed", "no column starts with 'bed'"),
+        ("--target price --sources liv --penalty lasso", "cannot take --penalty"),
+        ("--target price --adaptive --penalty group_lasso", "--adaptive needs"),
+        ("--target price --subject city", "at least 7 subjects"),
+        ("--target price --time rooms", "36 different times"),
+        ("--target price --time city", "cannot be read as a date"),
+        ("--target price --dates rooms", "cannot be read as a date"),
+        ("--target price --subject city --time rooms", "not both"),
+        ("--target price --out a.json --report a.json", "the same file"),
         ("--target price --sheet a", "does not apply"),
         ("--target price --degree 0", "--degree must be"),
     ],

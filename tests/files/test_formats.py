@@ -5,11 +5,15 @@ import gzip
 import io
 import lzma
 import pickle
+import struct
+import tarfile
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -61,6 +65,52 @@ def npz(**arrays):
     return buffer.getvalue()
 
 
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def tarred(content):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        member = tarfile.TarInfo("data/houses.csv")
+        member.size = len(content)
+        archive.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+def as_xls(frame):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate(cells(frame), 2):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def as_ods(frame):
+    def tag(name, inside, more=""):
+        return f"<{name}{more}>{inside}</{name}>"
+
+    def cell(value):
+        kind = f'"float" office:value="{value}"' if not isinstance(value, str) else '"string"'
+        return tag("table:table-cell", tag("text:p", value), f" office:value-type={kind}")
+
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in cells(frame)
+    )
+    content = tag("office:document-content", tag("table:table", rows, ' table:name="a"'))
+    mime = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped({"mimetype": mime, "META-INF/manifest.xml": "<a/>", "content.xml": content})
+
+
+def as_feather(frame):
+    frame.to_feather(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
 def as_arff(frame):
     head = "% A comment\n@RELATION houses\n@attribute 'living area' real\n"
     head += "@attribute\trooms\tinteger\n@attribute Größe NUMERIC\n"
@@ -109,6 +159,19 @@ SAVED = {
     "Parquet": lambda f: f.to_parquet(),
     "Parquet indexed": lambda f: f.set_axis(f.index[::-1].tolist()).to_parquet(index=True),
     "Parquet categories": lambda f: f.astype({"city": "category"}).to_parquet(),
+    "R's write.table": lambda f: f.set_axis(f.index + 1).to_csv(
+        sep=" ", index_label=False, quoting=2
+    ),
+    "R's write.csv": lambda f: f.set_axis([f"house {i}" for i in f.index]).to_csv(quoting=2),
+    "spaces and a tab": lambda f: (
+        text(f, sep="|", quoting=2).replace('|"', '\t"').replace("|", "   ")
+    ),
+    "zip": lambda f: zipped({"README.txt": "a,b", "a/h.csv": text(f), "__MACOSX/a/._h.csv": "x"}),
+    "zip of xlsx": lambda f: zipped({"h.xlsx": workbook(data=cells(f))}),
+    "tar": lambda f: tarred(text(f).encode()),
+    "xls": as_xls,
+    "OpenDocument": as_ods,
+    "Feather": as_feather,
     "ARFF": as_arff,
     "ARFF UTF-16": lambda f: as_arff(f).replace("\n", "\r\n").encode("utf-16"),
     "npz": lambda f: npz(
@@ -122,6 +185,41 @@ def test_every_way_of_saving_gives_the_same_table(way, houses, save):
     table = read_table(save(SAVED[way](houses), "no-extension"), " PRICE")
     assert_houses(table, houses)
     assert table.digest == read_table(save(houses), "price").digest
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata_keeps_its_labels_and_gaps(version, save):
+    frame = pd.DataFrame(
+        {"a": [1.5, None, 3.0], "g": pd.Categorical(["u", "v", "u"]), "y": [1, 2, 4]}
+    )
+    frame.to_stata(buffer := io.BytesIO(), write_index=False, version=version)
+    table = read_table(save(buffer.getvalue()), "y", ReadOptions(missing="fill"))
+    np.testing.assert_array_equal(table.numbers[:, 0], frame["a"])
+    assert list(table.text["g"]) == ["u", "v", "u"] and table.y.tolist() == [1, 2, 4]
+
+
+def test_a_sas_transport_file_keeps_its_zeros(save):
+    def record(kind, numbers="0" * 30):
+        return f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{numbers}  "
+
+    stamp = "01JAN20:00:00:00"
+    head = record("LIBRARY") + f"{'SAS     SAS     SASLIB  9.4':64}{stamp}{stamp:80}"
+    head += record("MEMBER", "000000000000000001600000000140") + record("DSCRPTR")
+    head += f"{'SAS     T       SASDATA 9.4':64}{stamp}{stamp:80}" + record(
+        "NAMESTR", f"{2:010}{0:020}"
+    )
+    names = b"".join(
+        struct.pack(">4h8s68xl52x", 1, 0, 8, j + 1, name.ljust(8), 8 * j)
+        for j, name in enumerate([b"A", b"Y"])
+    )
+    # In IBM's floating point, 0x41 and a digit d make d, and 0xC1 its negative.
+    rows = b"".join(
+        bytes(pair).ljust(8, b"\0") for pair in [(0, 0), (0x41, 0x20), (0xC1, 0x18), (0x41, 0x30)]
+    )
+    table = read_table(
+        save(head.encode() + names.ljust(320) + record("OBS").encode() + rows.ljust(80)), "y"
+    )
+    assert table.numbers[:, 0].tolist() == [0, -1.5] and table.y.tolist() == [2, 3]
 
 
 def test_digest_follows_content_and_survives_pickling(houses, save):
@@ -251,7 +349,13 @@ REFUSED = {
     "stray byte": ("x,y\nÄÖÜ,1\n".encode() + b"\xe9,2\n", "line 3 has a byte"),
     "binary": (bytes(range(256)), "binary data"),
     "JSON": ('[{"x": 1, "y": 2}]', "JSON"),
-    "xls": (b"\xd0\xcf\x11\xe0....", "save it as plain xlsx"),
+    "xls": (b"\xd0\xcf\x11\xe0....", "xls file is damaged"),
+    "SPSS": (b"$FL2@(#) SPSS DATA FILE", "an SPSS file"),
+    "R": (gzip.compress(b"X\n\0\0\0\3\0\4"), "an R data file"),
+    "pickle": (pickle.dumps([1]), "a Python pickle"),
+    "SAS": (bytes(12) + b"\xc2\xea\x81\x60" + bytes(99), "SAS file is damaged"),
+    "cut Stata": (b"<stata_dta><header><release>118", "Stata file is damaged"),
+    "two tables": (zipped({"a.csv": "y", "b.csv": "y"}), "'a.csv', 'b.csv', not one table"),
     "cut xlsx": (workbook(data=[["x", "y"]])[:300], "damaged"),
     "cut Parquet": (pd.DataFrame({"y": [1]}).to_parquet()[:-9], "damaged"),
     "cut gzip": (gzip.compress(b"x,y\n1,2\n")[:-9], "damaged"),
@@ -273,7 +377,10 @@ def test_a_bad_file_is_refused_with_its_cause(kind, save):
 
 
 @settings(max_examples=150, derandomize=True, database=None, deadline=None)
-@given(way=st.sampled_from(["clean", "title", "ARFF", "xlsx", "Parquet", "npz"]), data=st.data())
+@given(
+    way=st.sampled_from(["clean", "title", "ARFF", "xlsx", "Parquet", "npz", "zip", "xls"]),
+    data=st.data(),
+)
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(way, data, tmp_path_factory):
     frame = pd.DataFrame([[1.5, 2, 0.5, "Oslo", 3.0], [2.5, 1, 0.1, "Köln", 4.0]] * 2)
     content = SAVED[way](frame.set_axis([*NUMERIC, "city", "price"], axis=1))

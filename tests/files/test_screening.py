@@ -49,8 +49,11 @@ def test_suspect_columns(name, values, verdict, option, houses, save):
     assert dropped.digest == read_table(save(houses), "price").digest
 
 
-def test_the_index_that_pandas_saves_is_an_identifier(houses, save):
-    assert "--drop column1" in refusal(save(houses.sample(frac=1, random_state=0).to_csv()))
+def test_the_index_that_pandas_saves_is_left_out_with_or_without_an_option(houses, save):
+    path = save(houses.sample(frac=1, random_state=0).to_csv())
+    plain, told = (read_table(path, "price", ReadOptions(drop=drop)) for drop in ([], ["column1"]))
+    assert plain.digest == told.digest and "row names" in plain.notes[0]
+    assert "column1" in read_table(path, "price", ReadOptions(keep=["column1"])).names
 
 
 def test_ordinary_columns_are_not_suspects(houses, save):
@@ -105,6 +108,7 @@ def test_all_problems_are_reported_at_once(houses, save):
     frame = with_cell(with_cell(houses, 0, "rooms", "inf"), 1, "Größe", "").assign(id=ROWS, no="")
     lines = refusal(save(frame)).split("\n")
     causes = ["'rooms' is infinite", "an identifier", "no values in 'no'", "missing in column"]
+    causes += ["add: --na-values inf --drop id --drop no --missing fill"]
     assert all(cause in line for cause, line in zip(causes, lines, strict=True))
 
 
@@ -115,7 +119,8 @@ def test_rows_that_are_not_data(houses, save):
     path = save(f"{head}\n,m2,count,z,EUR\n{body}Total,1,2,3,4\nSource: a survey\n")
     assert re.search(r"line 63 \('Total'\).*--footer 2", refusal(path))
     assert re.fullmatch(
-        r".*4 numeric columns have words on line 2.*--skip 2", refusal(path, footer=2)
+        r".*4 numeric columns have words on line 2.*--skip 2\n.*add: --skip 2",
+        refusal(path, footer=2),
     )
     assert read_table(path, "price", ReadOptions(footer=2, skip=[2])).digest == clean
     assert "no data to skip on line 99" in refusal(path, footer=2, skip=[99])

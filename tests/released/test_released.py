@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from admmbda import BilevelRegressor, solve
+from admmbda.cli import main
 from runners import codec
 from tests.core.reference import minimise, regression
 from tests.released import extending_0_1 as manual
@@ -70,3 +71,14 @@ def test_a_pickle_without_the_newer_options_predicts_and_refits():
     loaded = pickle.loads(pickle.dumps(model))
     np.testing.assert_array_equal(loaded.predict(X), expected)
     np.testing.assert_array_equal(loaded.fit(X, y).predict(X), expected)
+
+
+def test_a_model_of_format_1_predicts_as_it_did(capsys):
+    here = Path(__file__).parent
+    assert json.loads((here / "model_format_1.json").read_bytes())["version"] == 1
+    assert main(["predict", str(here / "model_format_1.json"), str(here / "table.csv")]) == 0
+    now, then = (
+        np.array(text.split()[1:], dtype=float)
+        for text in (capsys.readouterr().out, (here / "predictions.csv").read_text())
+    )
+    np.testing.assert_allclose(now, then, rtol=1e-14)

@@ -1,6 +1,5 @@
 """Sweeps of made-up trials, whose right tables and figures are known."""
 
-import shutil
 import zlib
 from dataclasses import replace
 
@@ -97,15 +96,3 @@ def made_up_sweep(
 @pytest.fixture(scope="session")
 def make_sweep():
     return made_up_sweep
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """Headless Chromium, to which no name but the loopback address resolves."""
-    playwright = pytest.importorskip("playwright.sync_api")
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program:
-        pytest.skip("needs Chromium")
-    with playwright.sync_playwright() as driver:
-        rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield driver.chromium.launch(executable_path=program, args=[rules])
