@@ -14,6 +14,7 @@ from admmbda.arrays import Floats
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.synthetic import synthetic
+from runners.quality import MARGINS, closing_in, times_to_quality
 
 T = TypeVar("T")
 Tuner = Callable[[Dataset], Floats]
@@ -84,6 +85,19 @@ def ratio_of_means(own: Floats, other: Floats) -> str:
     """For paired errors, with its standard error."""
     ratio = own.mean() / other.mean()
     return f"{ratio:.3f} ± {(own - ratio * other).std() / np.sqrt(len(own)) / other.mean():.3f}"
+
+
+def quality_cells(models: Sequence[Sequence[BilevelRegressor]]) -> list[str]:
+    """Given each seed's fit by each method, each method's median times to quality, in ms."""
+    steps = [
+        [closing_in(*np.transpose([(s.time_s, s.val_error) for s in m.history_])) for m in row]
+        for row in models
+    ]
+    medians = [np.median([times_to_quality(row, m) for row in steps], axis=0) for m in MARGINS]
+    return [
+        " / ".join(ms(time) if np.isfinite(time) else "never" for time in times)
+        for times in zip(*medians, strict=True)
+    ]
 
 
 def ms(seconds: float) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from admmbda import BilevelRegressor, SourceElasticNet
 from admmbda.datasets.synthetic import sources
-from benchmarks.harness import DATA, half_mse, ratio_of_means, table, timed
+from benchmarks.harness import DATA, half_mse, quality_cells, ratio_of_means, table, timed
 
 MFEAT = DATA / "sources" / "mfeat.csv.gz"
 Split = tuple[Any, ...]
@@ -19,7 +19,14 @@ OPTUNA_SEEDS = 5
 
 
 def run(seeds: int) -> None:
-    header = ("Data", "Tuner", "Splits", "Test error over the elastic net's", "Time over its")
+    header = (
+        "Data",
+        "Tuner",
+        "Splits",
+        "Test error over the elastic net's",
+        "Time over its",
+        "ms to within 5 % / 1 % of the best",
+    )
     table(header, _rows("three sources", _synthetic, seeds))
     if MFEAT.exists():
         table(header, _rows("mfeat", _digit, 2 * seeds))
@@ -49,6 +56,7 @@ def _digit(seed: int) -> Split:
 
 def _rows(name: str, make: Callable[[int], Split], seeds: int) -> Iterator[tuple[object, ...]]:
     results: dict[str, list[tuple[float, float]]] = {"plain": [], "admm_bda": [], "optuna": []}
+    rivals = []
     for seed in range(seeds):
         labels, X, y, X_test, y_test = make(seed)
         models = {"plain": BilevelRegressor()}
@@ -58,8 +66,18 @@ def _rows(name: str, make: Callable[[int], Split], seeds: int) -> Iterator[tuple
         for tuner, model in models.items():
             seconds, _ = timed(partial(model.fit, X, y))
             results[tuner].append((half_mse(model.predict(X_test), y_test), seconds))
+        if seed < OPTUNA_SEEDS:
+            rivals.append([models["admm_bda"], models["optuna"]])
+    quality = dict(zip(("admm_bda", "optuna"), quality_cells(rivals), strict=True))
     rows = [("admm_bda", seeds), ("admm_bda", OPTUNA_SEEDS), ("optuna", OPTUNA_SEEDS)]
     for tuner, count in dict.fromkeys((tuner, min(count, seeds)) for tuner, count in rows):
         own, plain = (np.transpose(results[key][:count]) for key in (tuner, "plain"))
         slower = f"{own[1].sum() / plain[1].sum():.1f} ×"
-        yield name, tuner, count, ratio_of_means(own[0], plain[0]), slower
+        yield (
+            name,
+            tuner,
+            count,
+            ratio_of_means(own[0], plain[0]),
+            slower,
+            quality[tuner] * (count == len(rivals)),
+        )

@@ -25,6 +25,8 @@ _GRAM_ENTRIES = 2**22
 """A Gram matrix may be this large, or for a dense block, twice the data."""
 _SMALL_GRAM = 2**20
 """With fewer multiplications, computing a Gram matrix anew is quicker than keeping it."""
+_BY_ROWS = 0.5
+"""With more columns than this for each row, a sweep costs about as much on the rows."""
 _WIDTH, _SPARE_WIDTH = 3, 400
 """With more columns than this multiple of the rows, and so many more, work in the rows' space."""
 
@@ -84,6 +86,14 @@ class Block:
     def pivotable(self) -> bool:
         """Whether simplex pivots can work on it."""
         return self.dense and self.terms is not None and self.terms.member is None
+
+    @property
+    def by_rows(self) -> bool:
+        """Whether a few passes over the rows cost less than the Gram matrix would, as with groups,
+        whose sweeps need no factor."""
+        grouped = self.terms is not None and self.terms.member is not None
+        wide = self.k > _BY_ROWS * self.training.design.m and not self.small
+        return grouped and wide and self.dense and self.fit.structure in LEAST_SQUARES
 
     @property
     def affords_gram(self) -> bool:

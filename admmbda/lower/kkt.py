@@ -7,13 +7,16 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from admmbda.arrays import Floats, Matrix, Table
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.gram import submatrix
-from admmbda.lower.saddle import solve_definite, solve_saddle
+from admmbda.lower.saddle import inverse_bends, solve_definite, solve_saddle
 
+_CG_TOL, _CG_STEPS = 1e-4, 80
+"""A hypergradient needs few digits. More steps would cost more than a factor."""
 _SMALLEST_CURVATURE = 1e-14
 """A row that the loss holds less firmly than this, relative to the others, drops out."""
 
@@ -63,6 +66,10 @@ class KktSystem:
         if primal.vectors is not None:
             vectors = primal.vectors[:, columns]
             bends = vectors / kept / np.sqrt(1.0 + vectors**2 @ (1 / kept))[:, None]
+        if g is None and block.by_rows and block.fit.structure == Structure.QUADRATIC:
+            dx = self._by_iteration(columns, h, bends, f)
+            if dx is not None:
+                return dx, np.empty(0)
         if block.affords_gram and len(columns) <= 2 * len(self.v):
             if block.fit.structure == Structure.QUADRATIC and not block.has_intercept:
                 right = f if g is None else f + block.correlate(g)
@@ -85,6 +92,26 @@ class KktSystem:
             system, h * scales**2 / self.t, right[columns], scales**2 / self.t
         )
         return dx
+
+    def _by_iteration(
+        self, columns: np.ndarray, h: Floats, bends: Floats, right: Floats
+    ) -> Floats | None:
+        """dx by conjugate gradients, for the squared loss; None if they are slow to converge."""
+        block, scales = self.block, self.block.scales[columns]
+        B = block.B if len(columns) == block.k else block.B[columns]
+        own, bends = h * scales**2 / self.t, bends * (scales / math.sqrt(self.t))
+        diagonal, shape = own + block.norms[columns] ** 2, (len(columns),) * 2
+        system = LinearOperator(
+            shape, lambda v: B @ (v @ B) + own * v - (bends @ v) @ bends, dtype=float
+        )
+        extra = inverse_bends(
+            bends, diagonal
+        )  # the penalty's part exactly, and the loss's diagonal
+        rough = LinearOperator(shape, lambda v: v / diagonal + (extra @ v) @ extra, dtype=float)
+        part, failure = cg(system, right[columns], rtol=_CG_TOL, maxiter=_CG_STEPS, M=rough)
+        dx = np.zeros(len(right))
+        dx[columns] = part
+        return None if failure else dx
 
     def _by_rows(
         self, columns: np.ndarray, h: Floats, bends: Floats, f: Floats, g: Floats

@@ -15,6 +15,8 @@ _LARGEST_FACTOR, _LARGEST_SPARSE = 2000, 2**20
 """Beyond this order, or so many entries of a sparse M, iteration is quicker than a dense factor."""
 _STIFF = 1e-9
 """A diagonal entry below this is too small to divide by."""
+_LEAST_REST = 1e-15
+"""What rounding may leave of 1 − bendᵀ·diagonal⁻¹·bend."""
 _OVERDETERMINED = 3
 _ITERATIVE_TOL, _ITERATIONS = 1e-8, 200
 
@@ -22,6 +24,13 @@ _ITERATIVE_TOL, _ITERATIONS = 1e-8, 200
 def factorisable(k: int, m: int, dense: bool) -> bool:
     """Whether a system with k columns and m rows is small enough for a dense factor."""
     return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= _LARGEST_SPARSE
+
+
+def inverse_bends(bends: Table, diagonal: Floats) -> Table:
+    """If diag(diagonal) loses the outer products of these disjoint rows, its inverse gains those
+    of the rows returned (Sherman and Morrison)."""
+    ratios = bends / diagonal
+    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, bends), _LEAST_REST))[:, None]
 
 
 def solve_definite(

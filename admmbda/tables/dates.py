@@ -49,7 +49,11 @@ def parse_dates(cells: np.ndarray, order: str | None = None) -> Dates:
             )
             found[part.index] = parsed.dt.as_unit("s")
     if found.isna().any():
-        raise ValueError(f"{listed(given[found.isna()], 3)} cannot be read as a date or a time")
+        serial = all(re.fullmatch(r"\d{5}(\.\d+)?", word) for word in given)
+        hint = "; if a spreadsheet counted these days, format them as dates there" * serial
+        raise ValueError(
+            f"{listed(given[found.isna()], 3)} cannot be read as a date or a time{hint}"
+        )
     days = found.astype("int64").to_numpy() / _DAY_SECONDS
     return Dates(np.append([np.nan] * (len(words) - len(days)), days)[codes], order)
 

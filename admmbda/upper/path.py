@@ -17,6 +17,9 @@ _SHORT_STEP = 0.45
 """The fraction of the loss's step that is taken where the support swells. Solves grow dear with the
 support, and the minimum is usually close."""
 _SWELLING, _SWELLING_FEATURES = 1.3, 4
+_BURST = 3
+"""A support that has grown so many times, to half the rows, cuts the step once more: groups enter
+in crowds, and the next would be far larger than the rows."""
 _BIAS_ONLY, _BIAS_POWER = 0.01, 1.7
 """Below this fraction of the null model's error, shrinkage is most of the error, which then falls
 like λ². Once it falls more slowly than this power, noise is about to enter."""
@@ -39,6 +42,7 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
     shared = np.where(terms, space.high, space.low)
     path = [evaluate.shared(shared)]
     last_gain, step, columns = path[0], long_step, np.count_nonzero(evaluate.problem.final.norms)
+    rows = evaluate.problem.folds[0].training.design.m
     while (shared > space.low).any():
         shared = space.clip(np.where(terms, shared - step, shared))
         before, found = path[-1], evaluate.explore(shared)
@@ -53,6 +57,8 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
         bias_alone = before.error * math.exp(-_BIAS_POWER * step)
         slowing = found is last_gain and bias_alone < found.error < _BIAS_ONLY * path[0].error
         step = _SHORT_STEP * long_step if swelling or slowing else long_step
+        if found.size > max(rows / 2, _BURST * before.size):
+            step *= _SHORT_STEP
         if (
             found.size >= _FULL * columns
             and abs(before.error - found.error) < _FLAT * found.reducible

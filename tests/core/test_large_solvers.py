@@ -8,7 +8,9 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 from admmbda import BilevelRegressor, solve
 from admmbda.lower.block import Block
 from admmbda.lower.direct import interior_point, screening
+from admmbda.lower.gram import GramCache
 from admmbda.lower.hessian import Hessian
+from admmbda.lower.kkt import KktSystem
 from admmbda.lower.solver import solve_lower
 from admmbda.methods import select
 from admmbda.problem import Problem
@@ -172,3 +174,23 @@ def test_a_folds_gram_matrix_by_subtraction_is_its_own(options, rare):
             B, lengths = training.design.dense(columns, training.means[columns]), training.norms
             error = training.gram.take(columns)[0] - B @ B.T
             assert abs(error / np.outer(lengths[columns], lengths[columns])).max() < 1e-13
+
+
+@pytest.mark.parametrize("loss", ["squared", "l2"])
+def test_groups_far_above_the_row_count_are_swept_on_the_rows(loss, monkeypatch):
+    grams = calls_of(monkeypatch, GramCache, "take")
+    monkeypatch.setattr("admmbda.lower.block._SMALL_GRAM", 0)
+    monkeypatch.setattr("admmbda.lower.block._BY_ROWS", 0.1)
+    found = check(loss, "groups", 0, (40, 90), EVERYTHING, depth=0.2)
+    assert found.iterations == 0 and (not grams or loss == "l2")
+
+
+def test_their_hypergradient_by_conjugate_gradients(monkeypatch):
+    monkeypatch.setattr("admmbda.lower.block._SMALL_GRAM", 0)
+    monkeypatch.setattr("admmbda.lower.kkt._CG_TOL", 1e-9)
+    solved = calls_of(monkeypatch, KktSystem, "_by_iteration")
+    X, y = data("squared", 0, 50, 60)
+    problem = posed(
+        "squared", X, y, 20, np.linspace(0.5, 2, 50), penalty=penalty_of("groups", 60), tol=1e-12
+    )
+    assert compare(problem, h=1e-5).max() > 1e-4 and solved and all(dx is not None for dx in solved)

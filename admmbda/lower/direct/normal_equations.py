@@ -10,11 +10,10 @@ from admmbda.arrays import Floats, Matrix, Table
 from admmbda.lazy import lazy
 from admmbda.lower.cholesky import back_solve, factorise
 from admmbda.lower.gram import weighted_gram
+from admmbda.lower.saddle import inverse_bends
 
 _REGULARISATION = (1e-14, 1e-11, 1e-8)
 """Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
-_LEAST_REST = 1e-15
-"""What rounding may leave of 1 − bendᵀ·diagonal⁻¹·bend."""
 _WIDE = 1.2
 """With more coordinates than this for each row, the system is solved in the rows' space."""
 
@@ -64,11 +63,11 @@ class NormalEquations:
         own[own == 0] = own.min(initial=rows.min(), where=own > 0)
         matrix, extra = weighted_gram(self.C.T, 1 / own), np.empty((0, len(own)))
         if own_bends is not None:
-            extra = _inverted(own_bends, own)
+            extra = inverse_bends(own_bends, own)
             images = self.Ct @ extra.T
             matrix += images @ images.T
         if bend is not None:
-            (image,) = _inverted(bend[None], rows)
+            (image,) = inverse_bends(bend[None], rows)
             matrix += np.outer(image, image)
         if (inverse := _definite(matrix, 1 / rows)) is None:
             return None
@@ -81,12 +80,6 @@ class NormalEquations:
             return over_own(f - self.C @ dz), dz
 
         return solve
-
-
-def _inverted(bends: Table, diagonal: Floats) -> Table:
-    """The rows whose outer products the inverse gains (Sherman and Morrison). None may overlap."""
-    ratios = bends / diagonal
-    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, bends), _LEAST_REST))[:, None]
 
 
 class MirroredEquations(NormalEquations):

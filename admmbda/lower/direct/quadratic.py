@@ -8,8 +8,9 @@ from admmbda.lower.block import Block
 from admmbda.lower.cholesky import factorise
 from admmbda.lower.direct.outcome import WORK_PER_CALL, Outcome
 from admmbda.lower.gram import copy_submatrix
+from admmbda.lower.pivots.group_sweeps import sweep_groups
 from admmbda.lower.pivots.quadratic import SMALLEST_PIVOT, pivot_quadratic
-from admmbda.lower.pivots.sweeps import sweep_coordinates, sweep_groups
+from admmbda.lower.pivots.sweeps import sweep_coordinates
 from admmbda.penalties import Terms
 
 _MANY = 100
@@ -30,7 +31,7 @@ def accepts(block: Block) -> bool:
 
 
 def has_gram_and_terms(block: Block) -> bool:
-    return block.terms is not None and block.affords_gram
+    return block.terms is not None and (block.affords_gram or block.by_rows)
 
 
 def first_budget(block: Block) -> int:
@@ -54,6 +55,10 @@ def least_squares(
     assert terms is not None
     terms = terms.take(slice(block.k)) if block.has_intercept else terms
     terms = terms if factor == 1 else terms.times(factor)
+    if block.by_rows:
+        B, target = block.B, block.fit.target
+        residual = block.predict(x) - target if residual is None else residual.copy()
+        return _descend_groups(B, residual, True, B @ target, terms, x, tol, budget)
     (G, c), origin = block.gram, np.zeros(block.k)
     if residual is not None:
         c, origin = -block.correlate(residual)[: block.k], x[: block.k].copy()
@@ -80,7 +85,7 @@ def minimise(
     """
     most = max(int(WORK_PER_CALL / (len(x) ** 2 + 1)), 1)
     if terms.member is not None:
-        return _descend_groups(G, c, origin, terms, x, tol, min(most, budget, _GROUP_SWEEPS))
+        return _descend_groups(G, G @ (x - origin) - c, False, c, terms, x, tol, budget)
     spare = len(x) if block.fit.structure == Structure.EUCLIDEAN else _SPARE_ROOM
     steps, room = 0, max(min(len(x), block.training.design.m + spare), 1)
     if (
@@ -132,8 +137,9 @@ def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.nda
 
 
 def _descend_groups(
-    G: Table, c: Floats, origin: Floats, terms: Terms, x: Floats, tol: float, most: int
+    M: Table, v: Floats, by_rows: bool, c: Floats, terms: Terms, x: Floats, tol: float, budget: int
 ) -> tuple[int, bool, float]:
+    """Until no slope moves by `tol` of its penalty's, or if it has none, of its entry in c."""
     assert terms.member is not None
     order = np.argsort(terms.member, kind="stable")
     member = terms.member[order]
@@ -141,4 +147,8 @@ def _descend_groups(
     starts = np.flatnonzero((np.diff(member, prepend=-2) != 0) | (member < 0))
     weights = np.where(member[starts] < 0, 0.0, terms.group_weights[member[starts]])
     starts = np.append(starts, len(x))
-    return *sweep_groups(G, c, origin, terms.w, order, starts, weights, x, tol, most), 0.0
+    strengths = terms.w + np.where(terms.member < 0, 0.0, terms.group_weights[terms.member])
+    allowed = tol * np.where(strengths > 0, strengths, np.abs(c))
+    H = np.zeros((len(x), np.diff(starts).max(initial=0)))
+    most = min(max(int(WORK_PER_CALL / (M.size + 1)), 1), budget, _GROUP_SWEEPS)
+    return *sweep_groups(M, v, by_rows, terms.w, order, starts, weights, allowed, x, H, most), 0.0
