@@ -87,13 +87,15 @@ class Block:
         """Whether simplex pivots can work on it."""
         return self.dense and self.terms is not None and self.terms.member is None
 
-    @property
+    @lazy
     def by_rows(self) -> bool:
         """Whether a few passes over the rows cost less than the Gram matrix would, as with groups,
-        whose sweeps need no factor."""
-        grouped = self.terms is not None and self.terms.member is not None
-        wide = self.k > _BY_ROWS * self.training.design.m and not self.small
-        return grouped and wide and self.dense and self.fit.structure in LEAST_SQUARES
+        whose sweeps need no factor. They crawl in a very wide block with groups wider than tall."""
+        m, member = self.training.design.m, None if self.terms is None else self.terms.member
+        plain = self.dense and self.fit.structure in LEAST_SQUARES
+        if member is None or not plain or self.small or self.k <= _BY_ROWS * m:
+            return False
+        return not self.very_wide or bool(np.bincount(member[member >= 0], minlength=1).max() <= m)
 
     @property
     def affords_gram(self) -> bool:

@@ -182,7 +182,8 @@ def test_groups_far_above_the_row_count_are_swept_on_the_rows(loss, monkeypatch)
     monkeypatch.setattr("admmbda.lower.block._SMALL_GRAM", 0)
     monkeypatch.setattr("admmbda.lower.block._BY_ROWS", 0.1)
     found = check(loss, "groups", 0, (40, 90), EVERYTHING, depth=0.2)
-    assert found.iterations == 0 and (not grams or loss == "l2")
+    assert found.iterations == 0
+    assert loss == "l2" or all(len(gram) <= 2 for gram, _ in grams)  # the unpenalised columns'
 
 
 def test_their_hypergradient_by_conjugate_gradients(monkeypatch):
