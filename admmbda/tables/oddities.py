@@ -36,6 +36,7 @@ def missing_code(values: Floats) -> float | None:
     return float(highest) if far and _NINES.fullmatch(label(highest)) else None
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def total_rows(X: Table, labelled: np.ndarray) -> Indices:
     """The rows that sum or average the others. `labelled` are those with a word such as Total."""
     X = np.nan_to_num(X)

@@ -143,9 +143,9 @@ def test_the_order_of_day_and_month_is_never_guessed(houses, save):
 
 def test_a_trend_and_a_season_carry_over_to_later_dates_in_another_format(save, run, tmp_path):
     days = pd.date_range("2020-01-01", periods=1100)
-    y = 5 * np.arange(1100) / 365.25 + 3 * np.cos(2 * np.pi * (days.dayofyear - 40) / 365.25)
+    y = 5 * np.arange(1100) / 365.25 + 3 * np.cos(2 * np.pi * (days.day_of_year - 40) / 365.25)
     frame = pd.DataFrame(
-        {"day": days, "y": y + 2 * (days.weekday == 6) + 0.01 * np.sin(np.arange(1100) ** 2)}
+        {"day": days, "y": y + 2 * (days.day_of_week == 6) + 0.01 * np.sin(np.arange(1100) ** 2)}
     )
     model, later = tmp_path / "m.json", tmp_path / "later.xlsx"
     data = save(frame[:900].to_csv(index=False, date_format="%d/%m/%Y"))
