@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from sklearn.model_selection import KFold
 
 from admmbda import BilevelClassifier, BilevelRegressor, SparseGroup
-from admmbda.arrays import Floats, Table
+from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import warm_up
 from admmbda.losses import as_loss
 from admmbda.validation import Validation
@@ -19,6 +19,8 @@ from benchmarks.harness import table, timed
 
 _TEST_ROWS, _GROUP, _LEVEL = 5000, 10, 0.9
 _MOST_ROWS_FOR_CONQUER = 100_000
+_ROUNDS, _SECONDS = 5, 8
+"""The contenders take so many turns, or fewer once they have had that long in all."""
 
 
 @dataclass(frozen=True)
@@ -119,10 +121,17 @@ def compare(case: Case, seeds: int) -> Iterator[tuple[str, ...]]:
 
 
 def _measure(case: Case, seed: int, peers: list[foreign.Peer]) -> list[tuple[float, float]]:
-    """Seconds and test error: ours, then each peer's."""
+    """Median seconds, and test error: ours, then each peer's."""
     (X, y), m = case.data(seed), case.rows
     judge, model = Validation.of(None, case.loss, y[m:]), case.estimator()
     model.fit(X[:200], y[:200])
-    fits = [(timed(partial(model.fit, X[:m], y[:m]))[0], np.ravel(model.coef_), model.intercept_)]
-    fits += [peer(X[:m], y[:m], np.arange(m) * 5 // m) for peer in peers]
-    return [(seconds, judge.value(X[m:] @ coef + constant)) for seconds, coef, constant in fits]
+
+    def ours(X: Table, y: Floats, _: Indices) -> tuple[float, Floats, float]:
+        return timed(partial(model.fit, X, y))[0], np.ravel(model.coef_), model.intercept_
+
+    times: list[list[float]] = []
+    while len(times) < _ROUNDS and np.sum(times) < _SECONDS:
+        fits = [fit(X[:m], y[:m], np.arange(m) * 5 // m) for fit in (ours, *peers)]
+        times.append([seconds for seconds, _, _ in fits])
+    errors = (judge.value(X[m:] @ coef + constant) for _, coef, constant in fits)
+    return list(zip(np.median(times, axis=0), errors, strict=True))
