@@ -1,6 +1,6 @@
 """A five-fold fit with default settings at the sizes people bring, beside the fastest peers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -129,9 +129,10 @@ def _measure(case: Case, seed: int, peers: list[foreign.Peer]) -> list[tuple[flo
     def ours(X: Table, y: Floats, _: Indices) -> tuple[float, Floats, float]:
         return timed(partial(model.fit, X, y))[0], np.ravel(model.coef_), model.intercept_
 
+    contenders: list[Callable[..., tuple[float, Floats, float]]] = [ours, *peers]
     times: list[list[float]] = []
     while len(times) < _ROUNDS and np.sum(times) < _SECONDS:
-        fits = [fit(X[:m], y[:m], np.arange(m) * 5 // m) for fit in (ours, *peers)]
+        fits = [fit(X[:m], y[:m], np.arange(m) * 5 // m) for fit in contenders]
         times.append([seconds for seconds, _, _ in fits])
     errors = (judge.value(X[m:] @ coef + constant) for _, coef, constant in fits)
     return list(zip(np.median(times, axis=0), errors, strict=True))
