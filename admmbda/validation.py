@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,7 @@ class Evidence:
     copies: Indices
     """A number for each row, which its copies share."""
 
-    @property
+    @cached_property
     def rows(self) -> float:
         return effective_rows(self.copies, self.judge.weights)
 
