@@ -91,8 +91,9 @@ class _Composer:
     def tree(self, overrides: list[str]) -> DictConfig:
         try:
             if self._last is None or self._last[0] != overrides:
-                self._last = overrides, self._compose(overrides)
-                self._check_hydra_keys(self._last[1])
+                tree = self._compose(overrides)
+                self._check_hydra_keys(tree)
+                self._last = overrides, tree
             return self._last[1]
         except (
             HydraException,

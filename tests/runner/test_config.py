@@ -188,8 +188,11 @@ def test_hydras_sweeper_parameters_are_honoured_and_the_command_line_wins(tmp_pa
     ],
 )
 def test_hydras_other_keys_are_refused_by_name(text, key, tmp_path):
+    plan = experiment(tmp_path, text)
     with pytest.raises(SweepError, match=f"{key} is not supported"):
-        experiment(tmp_path, text)()
+        plan()
+    with pytest.raises(SweepError, match=f"{key} is not supported"):
+        plan_of("experiment=own", **plan.keywords)  # with no other override
 
 
 def test_a_case_takes_paths_letter_for_letter_and_keys_that_only_it_has(tmp_path):
