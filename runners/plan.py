@@ -141,9 +141,9 @@ class _Draft:
             if config["cv"] < 2:
                 raise SweepError(f"cv must be 2 or more, or null, not {config['cv']}")
             keys["cv"] = config["cv"]
-        if digest(keys) not in self.cases:
-            self.cases[digest(keys)] = self._try_out(keys)
-        return self.cases[digest(keys)]
+        if (identity := digest(keys)) not in self.cases:
+            self.cases[identity] = self._try_out(keys)
+        return self.cases[identity]
 
     def _try_out(self, config: Config) -> _Case:
         """Build the data and the problem of seed 0, which also shows whether the data changed."""
@@ -156,9 +156,10 @@ class _Draft:
             _check_sizes(config["problem"])
             data = trial.make_data(config, 0, table)
             _check_rows(data)
-            data_hash = digest(trial.hash_data(data), table.digest if table else None)
+            drawn = trial.hash_data(data)
+            data_hash = digest(drawn, table.digest if table else None)
         if "noise" in self.given:
-            self.notes += idle_noise(config, table, trial.hash_data(data))
+            self.notes += idle_noise(config, table, drawn)
         with _blaming(config, "model"):
             loss = trial.make_loss(config)
         with _blaming(config, "penalty"):

@@ -109,9 +109,7 @@ def _record(
     settings |= {name: getattr(arguments, name) for name in ("weights", "subject", "time")}
     own = {"quantile": "pinball", "poisson": "deviance", "logistic": "log_loss"}
     settings["criterion"] = params["criterion"] or own.get(recipe.loss, "squared")
-    settings["quantile"] = recipe.options.get(
-        "quantile", 0.5 if recipe.loss == "quantile" else None
-    )
+    settings["quantile"] = recipe.level if recipe.loss == "quantile" else None
     return {
         "admmbda": admmbda.__version__,
         "data_sha256": table.digest,

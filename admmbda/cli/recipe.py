@@ -38,6 +38,11 @@ class Recipe:
         logs = self.log_target or self.loss == "poisson"
         return "logit" if self.loss == "logistic" else "log" if logs else "identity"
 
+    @property
+    def level(self) -> float:
+        """Of the quantile loss."""
+        return self.options.get("quantile", 0.5)
+
     def target(self, table: Table) -> Floats:
         return np.log(table.y) if self.log_target else table.y
 

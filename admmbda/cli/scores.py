@@ -47,8 +47,7 @@ def _scores(
             found["auc"] = metrics.roc_auc_score(y, predicted, sample_weight=weights)
         return found
     if recipe.loss == "quantile":
-        level = recipe.options.get("quantile", 0.5)
-        return {"pinball": mean(r * (level - (r < 0))), "below": mean(r <= 0)}
+        return {"pinball": mean(r * (recipe.level - (r < 0))), "below": mean(r <= 0)}
     spread = mean((y - mean(y)) ** 2)
     found = {
         "rmse": mean(r**2) ** 0.5,

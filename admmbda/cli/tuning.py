@@ -106,8 +106,7 @@ def _held_out(table: Table, recipe: Recipe, outer: list[Split], fits: list[Fit])
             predictions.append(fit.model.predict(table.take(test))[0])
         y, weights = table.y[train], None if table.weights is None else table.weights[train]
         if recipe.loss == "quantile":
-            level = recipe.options.get("quantile", 0.5)
-            constant = np.quantile(y, level, weights=weights, method="inverted_cdf")
+            constant = np.quantile(y, recipe.level, weights=weights, method="inverted_cdf")
         else:
             constant = np.average(y, weights=weights)
         constants.append(np.full(len(test), constant))

@@ -20,10 +20,8 @@ def watcher(verbose: Any, names: Sequence[str]) -> Callable[[Step], object]:
     numbers = count(1)
 
     def tell(step: Step) -> None:
-        lam = ", ".join(
-            f"{name} = {value:.3g}" for name, value in zip(names, step.lam, strict=True)
-        )
-        lam = lam if len(names) <= _MOST_SHOWN else f"{len(names):,} λ"
+        each = (f"{name} = {value:.3g}" for name, value in zip(names, step.lam, strict=True))
+        lam = ", ".join(each) if len(names) <= _MOST_SHOWN else f"{len(names):,} λ"
         print(
             f"[{step.time_s:7.2f} s] step {next(numbers)}: validation error {step.val_error:.5g} "
             f"± {step.std_error:.2g}, {len(step.support):,} non-zeros, {lam}",

@@ -27,7 +27,7 @@ def _keys(words: Collection[str]) -> dict[str, object]:
     keys: dict[str, object] = {}
     for word in words:
         numeral = parse(word)
-        keys[word] = next(iter(numeral.values.values())) if numeral else fold(word)
+        keys[word] = numeral.value if numeral else fold(word)
     if dates := [word for word in words if LIKE_A_DATE.fullmatch(word)]:
         with suppress(ValueError):
             days = parse_dates(np.array(dates, dtype=object)).days

@@ -82,7 +82,7 @@ class Cells:
         given = [tidy(word) for word in request.options.na_values]
         self._missing = MISSING | {word.casefold() for word in given}
         parsed = [numeral for word in given if (numeral := parse(word))]
-        self._missing_numbers = [next(iter(numeral.values.values())) for numeral in parsed]
+        self._missing_numbers = [numeral.value for numeral in parsed]
         self.percentages: set[str] = set()
         self._readings: dict[int, _Reading] = {}
         self._plain = [_read_plain(column, request.options.decimal) for column in sheet.columns]

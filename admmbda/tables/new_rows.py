@@ -104,6 +104,5 @@ def _widen(sheet: Sheet, needed: Sequence[str]) -> Sheet:
 
 
 def _verbatim(sheet: Sheet, j: int) -> list[str]:
-    matrix = sheet.matrix
-    column = sheet.columns[j] if matrix is None else Column(matrix[:, [j]].toarray().ravel())
-    return column.verbatim()
+    stored = sheet.sparse_column(j)
+    return (sheet.columns[j] if stored is None else Column(stored)).verbatim()

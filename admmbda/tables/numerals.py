@@ -29,6 +29,11 @@ class Numeral(NamedTuple):
     values: dict[str, float]
     unit: str = ""
 
+    @property
+    def value(self) -> float:
+        """Under the first of those marks."""
+        return next(iter(self.values.values()))
+
 
 def parse(word: str) -> Numeral | None:
     """The number in a tidied cell, or None if there is none. 12% is 0.12, and (5) is -5."""

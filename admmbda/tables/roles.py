@@ -73,15 +73,11 @@ def as_classes(typed: Typed, j: int, wanted: bool | None) -> tuple[str, ...]:
 def _key(word: str) -> tuple[float, str]:
     """Numbers sort by value, and `Yes` is `yes`."""
     numeral = parse(word)
-    return (next(iter(numeral.values.values())), "") if numeral else (np.inf, fold(word))
-
-
-def _stored(typed: Typed, j: int) -> Floats | None:
-    return None if typed.sheet.matrix is None else typed.sheet.matrix[:, [j]].toarray().ravel()
+    return (numeral.value, "") if numeral else (np.inf, fold(word))
 
 
 def _text(typed: Typed, j: int) -> np.ndarray:
-    stored = _stored(typed, j)
+    stored = typed.sheet.sparse_column(j)
     return typed.cells.text(j) if stored is None else np.array(list(map(label, stored)), object)
 
 
@@ -91,7 +87,7 @@ def _subjects(typed: Typed, j: int) -> Floats:
 
 
 def _numbers(typed: Typed, j: int, field: str) -> Floats:
-    if (stored := _stored(typed, j)) is not None:
+    if (stored := typed.sheet.sparse_column(j)) is not None:
         return stored
     if field == "times" and not typed.cells.looks_numeric(j):
         return dates_in(typed.cells, j, typed.request).days

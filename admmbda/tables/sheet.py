@@ -49,6 +49,10 @@ class Sheet:
     unnamed: bool = False
     """Whether the file has no header, so that its columns go by position."""
 
+    def sparse_column(self, j: int) -> Floats | None:
+        """Its values, zeros included; None unless the format is sparse."""
+        return None if self.matrix is None else self.matrix[:, [j]].toarray().ravel()
+
     def place(self, where: np.ndarray) -> str:
         """Such as "lines 4, 9", for a mask or the positions of some rows."""
         return counted_off(self.unit, self.rows[where].tolist())

@@ -65,7 +65,8 @@ def _ratios(cases: Sequence[Case], figure: str) -> dict[str, Ratio]:
 
 
 def _speed(times: dict[str, Ratio]) -> str:
-    quickest, slowest = min(times, key=lambda k: times[k].median), list(times)[-1]
+    """`times` are in rising order."""
+    quickest, slowest = next(iter(times)), next(reversed(times))
     least, most = (f"{float(f'{times[label].median:.2g}'):,g}" for label in (quickest, slowest))
     if quickest == slowest:
         return f"{quickest} took {least} times as long"

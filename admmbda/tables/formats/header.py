@@ -94,7 +94,7 @@ def _is_data(names: list[str], body: list[list[str]], request: Request) -> bool:
         if known and sum(bool(parse(cell)) for cell in known) > len(known) / 2:
             if (numeral := parse(name)) is None and name.casefold() not in MISSING:
                 return False
-            numbers += [*numeral.values.values()][:1] if numeral else []
+            numbers += [numeral.value] if numeral else []
         alike += name in known
     steps = np.diff(numbers)
     counting = len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])  # such as years
