@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from admmbda.common.prox import ProxJacobian
     from admmbda.criteria import Criterion
     from admmbda.estimator import BilevelClassifier, BilevelRegressor
     from admmbda.exceptions import DataWarning, EdgeWarning
     from admmbda.losses import Loss
     from admmbda.penalties import Penalty, SourceElasticNet, SparseGroup, WeightedL1
-    from admmbda.prox import ProxJacobian
-    from admmbda.solution import solve
+    from admmbda.problem.single import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BilevelClassifier",
     "BilevelRegressor",
@@ -37,11 +37,11 @@ _HOME = {
     "EdgeWarning": "exceptions",
     "Loss": "losses",
     "Penalty": "penalties",
-    "ProxJacobian": "prox",
+    "ProxJacobian": "common.prox",
     "SourceElasticNet": "penalties",
     "SparseGroup": "penalties",
     "WeightedL1": "penalties",
-    "solve": "solution",
+    "solve": "problem.single",
 }
 
 

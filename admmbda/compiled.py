@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock
 from numba.core import event
 
-from admmbda import interrupt
+from admmbda.common import interrupt
 
 F = TypeVar("F", bound=Callable[..., Any])
 

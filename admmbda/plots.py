@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from sklearn.utils.validation import check_is_fitted
 
-from admmbda.checks import at_least
-from admmbda.display import number, printable
+from admmbda.common.display import number, printable
+from admmbda.problem.checks import at_least
 
 __all__ = ["plot_coefficients", "plot_search"]
 

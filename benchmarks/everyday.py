@@ -13,7 +13,7 @@ from admmbda import BilevelClassifier, BilevelRegressor, SparseGroup
 from admmbda.arrays import Floats, Indices, Table
 from admmbda.compiled import warm_up
 from admmbda.losses import as_loss
-from admmbda.validation import Validation
+from admmbda.problem.validation import Validation
 from benchmarks import foreign
 from benchmarks.harness import table, timed
 

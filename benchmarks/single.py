@@ -15,7 +15,7 @@ from admmbda.arrays import Floats, Table
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import as_loss
 from admmbda.lower.solver import solve_lower
-from admmbda.options import Options
+from admmbda.problem.options import Options
 from benchmarks import peers
 from benchmarks.harness import NOISE, PROBLEMS, fitted, ms, seeded, table, timed
 

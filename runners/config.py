@@ -13,10 +13,10 @@ from typing import Any, get_origin
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from admmbda import options
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.synthetic import classes, counts, grouped, sources, synthetic
 from admmbda.methods import METHODS
+from admmbda.problem import options
 from admmbda.tables import ReadOptions, partition
 
 Field = tuple[str, Any, Any]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.checks import as_weights
 from admmbda.criteria import HuberError, SquaredError
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import Squared
 from admmbda.problem import Problem
-from admmbda.validation import Validation
+from admmbda.problem.checks import as_weights
+from admmbda.problem.validation import Validation
 
 
 @dataclass(frozen=True)

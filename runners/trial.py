@@ -17,13 +17,13 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from admmbda.checks import as_weights, class_factors
 from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import Family, Logistic, Loss, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
+from admmbda.problem.checks import as_weights, class_factors
 from admmbda.selection import Selection
 from runners.errors import one_line
 from runners.quality import closing_in
@@ -91,7 +91,7 @@ def prepare(config: dict[str, Any]) -> Callable[[Problem, int], Selection]:
     """The job's method, imported, compiled and on one thread, so that no timer sees any of that."""
     keys, settings = config["method"], arguments(config["method"])
     if "cv" in config:
-        import_module("admmbda.folds")
+        import_module("admmbda.problem.folds")
     if "_target_" in keys:
         function = partial(target_of(keys), **settings)
         _rehearse("admm_bda", None, keys["_target_"])
@@ -186,7 +186,7 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
     X, y, weights = data.X_train, data.y_train, data.weights_train
     if "cv" not in config:
         return Problem.held_out(X, y, data.X_val, data.y_val, weights, data.weights_val, **keys)
-    from admmbda.folds import deal_folds  # brings in scikit-learn
+    from admmbda.problem.folds import deal_folds  # brings in scikit-learn
 
     folds = deal_folds(config["cv"], y, as_weights(weights, len(y)), isinstance(loss, Logistic))
     return Problem.cross_validated(X, y, folds, weights, **keys)

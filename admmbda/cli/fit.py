@@ -16,10 +16,10 @@ from admmbda.cli.scores import scores
 from admmbda.cli.splits import check_rows, described
 from admmbda.cli.summary import Summary
 from admmbda.cli.tuning import Fit, HeldOut, fit_and_hold_out
-from admmbda.display import printable
-from admmbda.saved_model import SIGNATURE
+from admmbda.common.display import printable
 from admmbda.tables import Table, read_table
 from admmbda.tables.options import Roles
+from admmbda.tables.saved_model import SIGNATURE
 from admmbda.upper.diagnosis import EXACT_FIT
 
 PAGE_SIGNATURE = '<!DOCTYPE html>\n<html lang="en" class="admmbda-fit">'

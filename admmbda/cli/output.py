@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
-from admmbda.display import printable
+from admmbda.common.display import printable
 
 
 def say(kind: str, *lines: str) -> None:

@@ -15,9 +15,9 @@ from matplotlib.ticker import MaxNLocator
 
 from admmbda.cli.summary import Summary
 from admmbda.cli.tuning import HeldOut
-from admmbda.display import number, printable
+from admmbda.common.display import number, printable
 from admmbda.plots import BLUE, plain_numbers, plot_search
-from admmbda.saved_model import Model
+from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
 
 _THEME = {

@@ -12,11 +12,11 @@ from scipy import sparse
 
 from admmbda.cli import output
 from admmbda.cli.arguments import read_options
-from admmbda.display import number
-from admmbda.saved_model import Model
+from admmbda.common.display import number
 from admmbda.tables.names import listed
 from admmbda.tables.new_rows import read_new_rows
 from admmbda.tables.numerals import parse
+from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
 
 _FAR = 1.0

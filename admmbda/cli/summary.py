@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from admmbda.cli.scores import SHARES, TITLES
-from admmbda.display import number
-from admmbda.saved_model import Model
+from admmbda.common.display import number
+from admmbda.tables.saved_model import Model
 
 _MOST_LAMBDAS = 12
 _STANDARD_ERRORS, _OFF = 3, 0.02

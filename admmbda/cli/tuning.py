@@ -14,8 +14,8 @@ from admmbda.arrays import Floats, Indices
 from admmbda.cli.progress import Progress
 from admmbda.cli.recipe import Recipe
 from admmbda.cli.splits import Split, splits
-from admmbda.saved_model import Model
 from admmbda.tables.preparation import Preparation
+from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
 from admmbda.upper.threads import on_threads
 

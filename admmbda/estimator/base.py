@@ -15,15 +15,15 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.common.labels import ColumnNames, column_names
 from admmbda.estimator.progress import watcher
 from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
 from admmbda.exceptions import DataWarning, EdgeWarning
-from admmbda.folds import check_enough, deal_folds
-from admmbda.labels import ColumnNames, column_names
 from admmbda.losses import Family
 from admmbda.methods import Search, refusal, select
 from admmbda.problem import Problem
+from admmbda.problem.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.problem.folds import check_enough, deal_folds
 from admmbda.selection import Selection
 from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
 from admmbda.upper.objective import UNUSED_RESULT

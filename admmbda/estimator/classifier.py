@@ -10,13 +10,13 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
 from admmbda.arrays import Floats, Matrix, Table
-from admmbda.checks import as_weights, class_factors
+from admmbda.common.labels import listed
 from admmbda.criteria import Criterion
 from admmbda.estimator.base import BilevelEstimator, Rows
-from admmbda.labels import listed
 from admmbda.losses import Logistic
 from admmbda.methods import Search
 from admmbda.penalties import Penalty
+from admmbda.problem.checks import as_weights, class_factors
 
 
 class BilevelClassifier(ClassifierMixin, BilevelEstimator):

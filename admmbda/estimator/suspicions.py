@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix, Table
-from admmbda.labels import ColumnNames, columns_called
+from admmbda.common.labels import ColumnNames, columns_called
 from admmbda.lower.training import Training
 from admmbda.penalties import Lasso, Penalty, Separable
 from admmbda.problem import Problem

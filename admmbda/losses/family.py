@@ -7,8 +7,8 @@ from enum import StrEnum
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.common.prox import ProxJacobian
 from admmbda.criteria import Criterion, SquaredError
-from admmbda.prox import ProxJacobian
 
 
 class Structure(StrEnum):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import wrightomega
 
 from admmbda.arrays import Floats
+from admmbda.common.prox import ProxJacobian
 from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp, log_or_zero, sigmoid
 from admmbda.losses.family import DataFit, Family, Structure
-from admmbda.prox import ProxJacobian
 
 _EPSILON = np.finfo(float).eps
 _VANISHED = 1e-13

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.common.prox import ProxJacobian
 from admmbda.compiled import kernel
 from admmbda.criteria import Criterion, PinballLoss
 from admmbda.losses.family import Structure
 from admmbda.losses.residual import Loss
-from admmbda.prox import ProxJacobian
 
 _TIED = 1e-12
 """Sums of weights that agree this closely, relatively, are equal."""

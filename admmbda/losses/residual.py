@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.common.prox import ProxJacobian
 from admmbda.losses.family import DataFit, Family, Structure
-from admmbda.prox import ProxJacobian
 
 _SHORT_STEP = 1e-6
 """A prox step that moves r by this fraction shows a subgradient, to as many digits."""

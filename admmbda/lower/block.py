@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
-from admmbda.lazy import lazy
+from admmbda.common.lazy import lazy
+from admmbda.common.prox import ProxJacobian
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
 from admmbda.lower.design import SparseDesign
@@ -15,7 +16,6 @@ from admmbda.lower.hessian import Hessian
 from admmbda.lower.point import Point
 from admmbda.lower.training import Training
 from admmbda.penalties import Terms
-from admmbda.prox import ProxJacobian
 
 _DENSE_ENTRIES = 2**18
 """A block of sparse columns is made dense up to this size."""

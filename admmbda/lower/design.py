@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.common.lazy import lazy
 from admmbda.compiled import kernel
-from admmbda.lazy import lazy
 
 _CONSTANT = 1e-26
 """A column whose variance is below this fraction of its squared mean is constant."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.lazy import lazy
+from admmbda.common.lazy import lazy
 from admmbda.losses import DataFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design

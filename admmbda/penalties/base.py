@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.labels import ColumnNames
+from admmbda.common.labels import ColumnNames
+from admmbda.common.prox import ProxJacobian
 from admmbda.penalties.terms import Terms
-from admmbda.prox import ProxJacobian
 
 StepSize: TypeAlias = Any
 """A float; for a `separable` penalty, one float or one for each coordinate."""

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.common.prox import ProxJacobian
 from admmbda.penalties.base import Penalty, StepSize
 from admmbda.penalties.terms import Terms
-from admmbda.prox import ProxJacobian
 
 
 class Exempting(Penalty):

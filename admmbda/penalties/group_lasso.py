@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.common.prox import ProxJacobian
 from admmbda.penalties.base import Penalty, StepSize
 from admmbda.penalties.groups import SparseGroup
 from admmbda.penalties.terms import Terms
-from admmbda.prox import ProxJacobian
 
 
 class GroupLasso(Penalty):

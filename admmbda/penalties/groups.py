@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.common.labels import ColumnNames, in_column_order, memberships
+from admmbda.common.prox import ProxJacobian
 from admmbda.compiled import kernel
-from admmbda.labels import ColumnNames, in_column_order, memberships
 from admmbda.penalties.base import Penalty, StepSize
 from admmbda.penalties.terms import Terms
-from admmbda.prox import ProxJacobian
 
 _NEWTON_STEPS, _CONVERGED = 200, 1e-15
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.labels import ColumnNames, in_column_order, memberships
+from admmbda.common.labels import ColumnNames, in_column_order, memberships
 from admmbda.penalties.separable import Separable
 
 

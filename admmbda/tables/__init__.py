@@ -1,8 +1,8 @@
 """Users' own tables: one reader for every format, and a preparation learnt from training rows.
 
 Data goes one way: `source` (bytes) -> `formats` (a `Sheet` of cells) -> `reader` or `new_rows` (a
-typed `Table`) -> `preparation` (a standardised matrix) -> `admmbda.saved_model` (a formula in the
-file's units).
+typed `Table`) -> `preparation` (a standardised matrix) -> `saved_model` (a formula in the file's
+units).
 """
 
 from admmbda.tables.options import ReadOptions

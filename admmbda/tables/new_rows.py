@@ -23,7 +23,7 @@ from admmbda.tables.table import Table
 from admmbda.tables.typed import Typed
 
 if TYPE_CHECKING:
-    from admmbda.saved_model import Model
+    from admmbda.tables.saved_model import Model
 
 
 class NewRows(NamedTuple):

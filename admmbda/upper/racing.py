@@ -7,8 +7,8 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.problem import Problem
+from admmbda.problem.validation import Evidence
 from admmbda.upper.evaluation import Evaluation
-from admmbda.validation import Evidence
 
 _FEWEST_ROWS, _STANDARD_ERRORS = 60, 2.5
 """The normal approximation needs some rows, and a wrong verdict can cost a whole valley."""

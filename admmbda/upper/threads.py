@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from admmbda.interrupt import Interrupt
+from admmbda.common.interrupt import Interrupt
 from admmbda.problem import Problem
 
 T = TypeVar("T")

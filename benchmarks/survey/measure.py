@@ -13,8 +13,8 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from admmbda import BilevelClassifier, BilevelRegressor
 from admmbda.losses import as_loss
 from admmbda.problem import Problem
+from admmbda.problem.validation import Validation
 from admmbda.upper.evaluator import Evaluator
-from admmbda.validation import Validation
 from benchmarks.survey.family import SIMPLER, Draw, draw
 
 GRID = {

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from admmbda import Loss, SourceElasticNet, SparseGroup, WeightedL1
-from admmbda.checks import bounded
 from admmbda.criteria import HuberError, SquaredError
 from admmbda.losses import as_loss
 from admmbda.penalties import ElasticNet, Lasso
-from admmbda.validation import Validation
+from admmbda.problem.checks import bounded
+from admmbda.problem.validation import Validation
 from tests.core.reference import LOSSES, loss_expression, loss_value, minimise
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)

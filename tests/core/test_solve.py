@@ -14,7 +14,7 @@ from admmbda.datasets.synthetic import synthetic
 from admmbda.lower import admm
 from admmbda.lower.point import Point
 from admmbda.lower.solver import certify, objective_at, solve_lower
-from admmbda.options import Options
+from admmbda.problem.options import Options
 from tests.core.reference import (
     KINDS,
     LOSSES,

@@ -18,7 +18,7 @@ from admmbda import BilevelRegressor
 from admmbda.cli import tuning
 from admmbda.cli.progress import Progress
 from admmbda.cli.recipe import Recipe
-from admmbda.display import number
+from admmbda.common.display import number
 from admmbda.tables import ReadOptions, read_table
 
 

@@ -11,9 +11,9 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
-from admmbda.saved_model import Model
 from admmbda.tables import Table, partition
 from admmbda.tables.preparation import Preparation
+from admmbda.tables.saved_model import Model
 
 
 def make_table(seed=0, columns=4, degree=1, is_sparse=False, rows=50):

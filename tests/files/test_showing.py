@@ -14,7 +14,7 @@ from sklearn.model_selection import cross_val_score
 
 from admmbda import BilevelClassifier, BilevelRegressor
 from admmbda.cli import progress, tuning
-from admmbda.display import number
+from admmbda.common.display import number
 from admmbda.plots import plot_coefficients, plot_search
 from tests.files.test_commands import noisy
 

@@ -8,7 +8,7 @@ Todd, in the form of Vandenberghe, "The CVXOPT linear and quadratic cone program
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
-from admmbda.lazy import lazy
+from admmbda.common.lazy import lazy
 
 Pair = tuple[Floats, Floats]
 """A height for each cone, and the entries of all of them."""

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from admmbda import interrupt
 from admmbda.arrays import Floats
+from admmbda.common import interrupt
 from admmbda.losses import DataFit, Linf, Structure
 from admmbda.lower.block import Block
 from admmbda.lower.direct.cones import Cones, Scaling

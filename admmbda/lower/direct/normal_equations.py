@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix, Table
-from admmbda.lazy import lazy
+from admmbda.common.lazy import lazy
 from admmbda.lower.cholesky import back_solve, factorise
 from admmbda.lower.gram import weighted_gram
 from admmbda.lower.saddle import inverse_bends

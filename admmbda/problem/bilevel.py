@@ -9,18 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.checks import as_rows, as_weights, positive
-from admmbda.labels import ColumnNames, column_names
+from admmbda.common.labels import ColumnNames, column_names
 from admmbda.losses.family import DIFFERENTIABLE
 from admmbda.lower.block import Block
 from admmbda.lower.design import Design, store
 from admmbda.lower.point import Point
 from admmbda.lower.training import Training
-from admmbda.options import Options
 from admmbda.penalties import Penalty
+from admmbda.problem.checks import as_rows, as_weights, positive
+from admmbda.problem.options import Options
+from admmbda.problem.space import Space, build_space
+from admmbda.problem.validation import Evidence, Validation, effective_rows
 from admmbda.selection import Step
-from admmbda.space import Space, build_space
-from admmbda.validation import Evidence, Validation, effective_rows
 
 _SAME = 1e-9
 """Rows whose random projections agree this closely, relatively, are copies of each other."""

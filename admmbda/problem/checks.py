@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.labels import ColumnNames, column_names, columns_called, in_column_order, listed
+from admmbda.common.labels import ColumnNames, column_names, columns_called, in_column_order, listed
 from admmbda.penalties import Penalty, Separable
 
 _LARGEST, _SMALLEST = 1e60, 1e-60

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.checks import as_factors, bounded, flag
-from admmbda.labels import ColumnNames
+from admmbda.common.labels import ColumnNames
 from admmbda.losses import Family, as_loss
 from admmbda.lower.design import store
 from admmbda.lower.training import Regulariser, Training
 from admmbda.lower.work import Work
 from admmbda.penalties import Penalty, Separable, as_penalty
 from admmbda.penalties.exempting import Exempting
+from admmbda.problem.checks import as_factors, bounded, flag
 
 RULES = ("min", "one_se")
 

@@ -1,0 +1,5 @@
+"""From what users pass to a problem that can be solved: checks, options, folds and the box Λ."""
+
+from admmbda.problem.bilevel import Fold, Problem
+
+__all__ = ["Fold", "Problem"]

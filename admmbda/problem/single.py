@@ -1,0 +1,90 @@
+"""`solve`: one sparse regression at given penalties."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admmbda.arrays import Floats, Matrix
+from admmbda.common.labels import ColumnNames, column_names, in_column_order
+from admmbda.losses import Loss, as_loss
+from admmbda.lower.solver import MAX_ITER, on_all_rows, solve_lower
+from admmbda.penalties import Penalty, WeightedL1
+from admmbda.problem.checks import as_rows, as_weights, at_least, positive
+from admmbda.problem.options import Options
+from admmbda.solution import Solution
+
+
+def solve(
+    X: Matrix,
+    y: ArrayLike,
+    l1: ArrayLike,
+    l2: float = 0.0,
+    loss: str | Loss = "squared",
+    tol: float = 1e-6,
+    *,
+    penalty: str | Penalty = "elastic_net",
+    fit_intercept: bool = False,
+    bounds: Any = None,
+    max_iter: int = MAX_ITER,
+    sample_weight: ArrayLike | None = None,
+    penalty_factor: Any = None,
+    standardize: bool = False,
+    quantile: float | None = None,
+) -> Solution:
+    """Minimise Q(Xx + c − y) + l1·‖x‖₁ + ½·l2·‖x‖².
+
+    Q is ½‖r‖², ‖r‖₁, ‖r‖₂ or ‖r‖∞ for `loss` "squared", "l1", "l2" or "linf", the pinball loss for
+    "quantile", and half the deviance for "poisson" or "logistic" (y of 0 and 1). It is not divided
+    by the number of rows. The intercept c is zero unless `fit_intercept`. With another `penalty`,
+    `l1` holds all its λ. The other options are those of `BilevelRegressor`. A solve that has not
+    reached a relative duality gap of `tol` after `max_iter` steps warns, and its result says so.
+    """
+    names = column_names(X)
+    X, y = as_rows(X, y)
+    tol, max_iter = positive(tol, "tol"), at_least(max_iter, "max_iter", 1)
+    options = Options(
+        as_loss(loss, quantile),
+        penalty,
+        fit_intercept,
+        bounds,
+        penalty_factor=penalty_factor,
+        standardize=standardize,
+    )
+    training = options.training(X, y, as_weights(sample_weight, len(y)), names)
+    lam = _lambdas(training.penalty, l1, l2, names)
+    point = solve_lower(training.reduced, lam, tol, max_iter=max_iter)
+    point = on_all_rows(training, lam, tol, point, max_iter)
+    if not point.gap <= tol:
+        from sklearn.exceptions import ConvergenceWarning
+
+        message = (
+            f"solve did not converge: the duality gap is {point.gap:.1e}, above tol={tol:g}, after "
+            f"{point.iterations + point.pivots} steps. Raise max_iter or tol, or standardize."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return Solution(
+        *training.dense_model(point),
+        float(point.objective),
+        float(point.gap),
+        bool(point.gap <= tol),
+        point.iterations,
+        point.pivots,
+    )
+
+
+def _lambdas(penalty: Penalty, l1: Any, l2: float, columns: ColumnNames) -> Floats:
+    if hasattr(l1, "keys") and set(l1.keys()) == set(penalty.names):
+        l1 = [l1[name] for name in penalty.names]
+    elif isinstance(penalty, WeightedL1):
+        l1 = in_column_order(l1, columns, "l1")
+    ridge = positive(l2, "l2", zero=True)
+    if tuple(penalty.names) == ("l1", "l2") and np.ndim(l1) == 0:
+        return np.array([positive(l1, "l1", zero=True), ridge])
+    if ridge:
+        raise ValueError(f"l2 belongs to the elastic net; give every λ of {penalty!r} in l1")
+    lam = np.array([positive(value, "l1", zero=True) for value in np.ravel(l1)])
+    if len(lam) != len(penalty.names):
+        raise ValueError(f"{penalty!r} takes {len(penalty.names)} λ, but l1 holds {len(lam)}")
+    return lam
