@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Places: TypeAlias = NDArray[np.int32]
+"""The rows of a sparse matrix's entries."""
 Matrix: TypeAlias = Any
 """A two-dimensional NumPy array or a SciPy sparse matrix."""
 Table: TypeAlias = NDArray[np.float64]

@@ -25,10 +25,12 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_ROUTINE: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 _TYPES = {
     "Floats": numba.float64[::1],
     "Table": numba.float64[:, ::1],
     "Indices": numba.intp[::1],
+    "Places": numba.int32[::1],
     "float": numba.float64,
     "int": numba.intp,
     "bool": numba.boolean,
@@ -87,8 +89,12 @@ def routine(function: F) -> F:
 
     It may not allocate, and so spends no time counting references to its arrays.
     """
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**_ROUTINE)(function))
+
+
+def inlined(function: F) -> F:
+    """A routine so short that passing it a tuple of arrays would cost more than its work."""
+    return cast(F, numba.njit(**_ROUTINE, forceinline=True)(function))
 
 
 def warm_up() -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from admmbda.arrays import Floats, Indices
 from admmbda.common.prox import ProxJacobian
 from admmbda.criteria import Criterion, SquaredError
+from admmbda.losses.curvature import Curvature
 
 
 class Structure(StrEnum):
@@ -110,6 +111,17 @@ class DataFit(ABC):
     @abstractmethod
     def curvature(self, u: Floats) -> Floats:
         """The diagonal of ∇²f(u), for a smooth loss."""
+
+    def expand(self, u: Floats) -> tuple[float, Floats, Floats]:
+        """`value`, `gradient` and `curvature` at once."""
+        return self.value(u), self.gradient(u), self.curvature(u)
+
+    def hessian(self, curvature: Floats, damping: float = 0.0) -> Curvature:
+        """∇²f, given `curvature`; no row's is below the damping times their mean."""
+        if not damping:
+            return Curvature(curvature)
+        mean = curvature.sum() / len(curvature) or self.null_curvature
+        return Curvature(np.maximum(curvature, damping * mean))
 
     @abstractmethod
     def prox(self, v: Floats, step: float) -> Floats:

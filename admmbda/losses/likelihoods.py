@@ -1,5 +1,7 @@
 """Generalised linear models: half the deviance of the linear predictor η = Xw + c."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 
@@ -8,6 +10,7 @@ from scipy.special import wrightomega
 
 from admmbda.arrays import Floats
 from admmbda.common.prox import ProxJacobian
+from admmbda.compiled import kernel
 from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp, log_or_zero, sigmoid
 from admmbda.losses.family import DataFit, Family, Structure
 
@@ -43,6 +46,11 @@ class Likelihood(Family):
     def prox(self, y: Floats, v: Floats, step: float) -> Floats:
         """The η with η + step·ℓ′(η) = v."""
 
+    def expand(self, y: Floats, eta: Floats, ones: Floats) -> tuple[float, Floats, Floats]:
+        """Σ ones²·ℓ, ones·ℓ′ and ℓ″."""
+        rows, means = self.default_criterion(), self.response(eta)
+        return float(ones * ones @ rows.errors(y, eta)), ones * (means - y), self.curvatures(eta)
+
     def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> DataFit:
         return LikelihoodFit(self, y, weights, intercept)
 
@@ -73,6 +81,9 @@ class LikelihoodFit(DataFit):
 
     def curvature(self, u: Floats) -> Floats:
         return self.loss.curvatures(self._eta(u))
+
+    def expand(self, u: Floats) -> tuple[float, Floats, Floats]:
+        return self.loss.expand(self.y, self._eta(u), self.ones)
 
     def prox(self, v: Floats, step: float) -> Floats:
         return self.ones * (self.loss.prox(self.y, self._eta(v), step) - self.offset)
@@ -125,6 +136,10 @@ class Logistic(Likelihood):
         smaller = sigmoid(-np.abs(eta))
         return smaller * (1 - smaller)
 
+    def expand(self, y: Floats, eta: Floats, ones: Floats) -> tuple[float, Floats, Floats]:
+        odds = np.exp(-np.abs(eta))  # NumPy's exp and log are vectorised, and Numba's are not
+        return _expand_logistic(y, eta, ones, odds, np.log1p(odds))
+
     def conjugates(self, y: Floats, slopes: Floats) -> Floats:
         wrong = slopes * (1 - 2 * y)  # the probability of the other class
         wrong[(wrong < 0) & (wrong > -_VANISHED)] = 0.0
@@ -143,6 +158,20 @@ class Logistic(Likelihood):
             if np.abs(move).max() <= math.sqrt(_EPSILON):  # the next would be its square
                 break
         return sign * margin
+
+
+@kernel
+def _expand_logistic(
+    y: Floats, eta: Floats, ones: Floats, odds: Floats, logs: Floats
+) -> tuple[float, Floats, Floats]:
+    """Overwrites `odds`, those of the less likely class, and `logs`, log(1 + odds)."""
+    total = 0.0
+    for i in range(len(y)):
+        sign, smaller = 1 - 2 * y[i], odds[i] / (1 + odds[i])
+        total += ones[i] * ones[i] * (max(sign * eta[i], 0.0) + logs[i])
+        odds[i] = ones[i] * sign * (1 - smaller if sign * eta[i] > 0 else smaller)
+        logs[i] = smaller * (1 - smaller)
+    return total, odds, logs
 
 
 class Poisson(Likelihood):

@@ -11,17 +11,20 @@ from scipy import sparse
 from admmbda.arrays import Floats
 from admmbda.compiled import kernel
 from admmbda.lower.block import Block
+from admmbda.lower.direct import active_set_newton
+from admmbda.lower.direct.outcome import Effort, Outcome, Status
+from admmbda.lower.saddle import squared_norm
+from admmbda.lower.settings import LARGEST_FACTOR, MOST_STEPS, ROUGH
 
-_LARGEST_GRAM = 3000
-_LARGEST_SPARSE_GRAM = 500
-_SUFFICIENT, _NECESSARY = 0.2, 0.8
-"""Restart when the residual has fallen to the first fraction, or to the second and then risen."""
-_SHORTEST_EPOCH, _LONGEST_SHARE, _GRACE = 3, 0.3, 8
-"""An epoch lasts more than a few steps, and at most this share of all steps so far and a few."""
+_SUFFICIENT, _NECESSARY, _LONGEST_SHARE = 0.2, 0.8, 0.3
+"""Restart when the residual has fallen to the first fraction, or to the second and then risen, or
+after that share of all steps so far: PDLP's rules (Applegate et al., 2021)."""
+_SHORTEST_EPOCH = 4
+"""Fewer steps say too little of how the primal and the dual move."""
 _FIRST_RATIO, _RATIO_RANGE = 0.3, (1e-8, 1e4)
 """ρ₂/ρ₁ at the start, and the range that keeps the x-step well conditioned."""
-_POWER_STEPS, _MARGIN = 20, 1.1
-"""The power method falls short of ‖B‖², so its estimate gets a margin."""
+_BURST = 20
+"""So many steps cost about as much as the Newton steps that are tried after them."""
 
 
 class Admm(ABC):
@@ -62,9 +65,9 @@ class Admm(ABC):
                 self.first = residual
             self.age, self.total = self.age + 1, self.total + 1
             stalled = self.last < residual <= _NECESSARY * self.first
-            due = self.age >= _LONGEST_SHARE * self.total + _GRACE
+            due = self.age >= _LONGEST_SHARE * self.total + 2 * _SHORTEST_EPOCH
             self.last = residual
-            if self.age > _SHORTEST_EPOCH and (
+            if self.age >= _SHORTEST_EPOCH and (
                 residual <= _SUFFICIENT * self.first or stalled or due
             ):
                 self.state = self._rebalance(image)
@@ -127,11 +130,7 @@ class LinearisedAdmm(Admm):
 
     def _begin(self) -> Floats:
         block, self.Bt = self.block, self.block.B.T
-        probe = np.random.default_rng(0).standard_normal(len(self.x))
-        for _ in range(_POWER_STEPS):
-            probe /= np.linalg.norm(probe) or 1.0
-            probe = self.inverse_scales * (block.B @ (self.Bt @ (probe * self.inverse_scales)))
-        self.zeta = _MARGIN * float(np.linalg.norm(probe)) or 1.0
+        self.zeta = (1 + ROUGH) * squared_norm(sparse.diags_array(self.inverse_scales) @ block.B)
         self._set(_FIRST_RATIO / block.fit.natural_step(block.predict(self.x), self.z))
         return np.concatenate([self.z, self.x * block.scales])
 
@@ -154,8 +153,27 @@ class LinearisedAdmm(Admm):
 
 def start_admm(block: Block, x: Floats, z: Floats) -> Admm:
     """ADMM from (x, z), with the exact x-step wherever its factor is affordable."""
-    largest = _LARGEST_GRAM if block.dense else _LARGEST_SPARSE_GRAM
+    largest = LARGEST_FACTOR * (2 if block.dense else 1 / 4)  # sparse products are far cheaper
     return (ExactAdmm if min(block.B.shape) <= largest else LinearisedAdmm)(block, x, z)
+
+
+def accepts(block: Block) -> bool:
+    return True
+
+
+def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Outcome:
+    """Bursts of steps, each longer than the last, and after each an attempt at an exact finish."""
+    admm, best, burst = start_admm(block, x, z), (block.gap(x, z), x, z), _BURST
+    while best[0] > max(tol, effort.loose) and effort.left > 0:
+        steps = min(burst, effort.left)
+        (x, z), effort.iterations = admm.run(steps), effort.iterations + steps
+        if effort.direct:
+            x, z, status = active_set_newton.finish(block, x, z, max(tol, effort.loose), effort)
+            if status is not Status.STUCK:
+                return Outcome(x, z, status)
+            burst = min(2 * burst, _BURST * MOST_STEPS // 2)
+        best = min(best, (block.gap(x, z), x, z), key=lambda candidate: candidate[0])
+    return Outcome(best[1], best[2], Status.SOLVED if best[0] <= tol else Status.STUCK)
 
 
 def _toward(rho: float, primal_move: Floats, dual_move: Floats) -> float:

@@ -3,32 +3,20 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.common.lazy import lazy
 from admmbda.common.prox import ProxJacobian
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
-from admmbda.lower.design import SparseDesign
-from admmbda.lower.gram import weighted_gram
-from admmbda.lower.hessian import Hessian
+from admmbda.lower.columns import Gathered, Sparse, Stored
 from admmbda.lower.point import Point
+from admmbda.lower.settings import BLAS_SPEEDUP, CACHED, CALL_COST, LARGEST_FACTOR
 from admmbda.lower.training import Training
 from admmbda.penalties import Terms
 
-_DENSE_ENTRIES = 2**18
-"""A block of sparse columns is made dense up to this size."""
 _SPARSE = 4
-"""A block with fewer entries than this for each non-zero is better off dense at any size."""
-_GRAM_ENTRIES = 2**22
-"""A Gram matrix may be this large, or for a dense block, twice the data."""
-_SMALL_GRAM = 2**20
-"""With fewer multiplications, computing a Gram matrix anew is quicker than keeping it."""
-_BY_ROWS = 0.5
-"""With more columns than this for each row, a sweep costs about as much on the rows."""
-_WIDTH, _SPARE_WIDTH = 3, 400
-"""With more columns than this multiple of the rows, and so many more, work in the rows' space."""
+"""With fewer entries than this for each non-zero, vector instructions make up for the zeros."""
 
 
 class Block:
@@ -38,49 +26,33 @@ class Block:
     """
 
     def __init__(self, training: Training, columns: Indices, lam: Floats) -> None:
-        design, k = training.design, len(columns)
-        self.training, self.fit, self.columns, self.lam, self.k = (
-            training,
-            training.fit,
-            columns,
-            lam,
-            k,
-        )
+        design, self.fit = training.design, training.fit
+        self.training, self.columns, self.lam = training, columns, lam
+        self.k, self.m = k, m = len(columns), design.m
         self.penalty = training.penalty.take(columns, design.n)
         self.norms, self.means = training.norms[columns], training.means[columns]
-        self.unit = training.typical_norm / math.sqrt(self.fit.total)
-        """The intercept that its coordinate stands for, so that its column is of typical length."""
-        self.very_wide = k > _WIDTH * design.m + _SPARE_WIDTH
-        self.dense = True
-        if isinstance(design, SparseDesign) and k * design.m > _DENSE_ENTRIES:
-            entries = np.diff(design.columns.indptr)[columns].sum()
-            self.dense = bool(k * design.columns.shape[1] <= _SPARSE * entries)
-        centred = self.dense and self.fit.structure in LEAST_SQUARES
-        self.has_intercept = training.intercept and not centred
-        self.small = self.dense and k * k * design.m <= _SMALL_GRAM
-        self.built = self.small or isinstance(design, SparseDesign)
-        """Whether products go through B. If not, they read the stored columns, and spare a copy."""
+        stored = design.entries(columns)
+        self.dense = k * m <= max(CACHED, _SPARSE * stored)
+        self.entries = k * m if self.dense else stored
+        """What a product with B costs."""
+        self.gram_cost = self.entries * (k / BLAS_SPEEDUP if self.dense else _SPARSE + stored / m)
+        least_squares = self.fit.structure in LEAST_SQUARES
+        self.intercepts = int(training.intercept and not (self.dense and least_squares))
+        # Least squares needs only a product or two, besides the Gram matrix that the fold keeps.
+        self.small = self.gram_cost <= CALL_COST if least_squares else k * m <= CACHED
+        kind = Sparse if not self.dense else Gathered if self.small else Stored
+        self.operator = kind(training, columns, self.means * self.dense, self.intercepts)
+        self.predict, self.correlate = self.operator.predict, self.operator.correlate
 
-    @lazy
+    @property
     def B(self) -> Matrix:
-        design, self.built = self.training.design, True
-        if self.dense and not self.has_intercept:
-            return design.dense(self.columns, self.means)
-        constant = self.unit * self.fit.ones
-        if not self.dense:
-            rows = design.sparse(self.columns)
-            return (
-                sparse.vstack([rows, constant[None]], format="csr") if self.has_intercept else rows
-            )
-        B = design.dense(self.columns, self.means, 1)
-        B[self.k] = constant
-        return B
+        return self.operator.matrix
 
     @lazy
     def terms(self) -> Terms | None:
         """The penalty on every coordinate in the form that direct solvers take, if it has one."""
         terms = self.penalty.as_terms(self.lam)
-        return terms.with_free_coordinate() if terms and self.has_intercept else terms
+        return terms.with_free(self.intercepts) if terms and self.intercepts else terms
 
     @property
     def pivotable(self) -> bool:
@@ -88,89 +60,39 @@ class Block:
         return self.dense and self.terms is not None and self.terms.member is None
 
     @lazy
-    def by_rows(self) -> bool:
-        """Whether a few passes over the rows cost less than the Gram matrix would, as with groups,
-        whose sweeps need no factor. They crawl in a very wide block with groups wider than tall."""
-        m, member = self.training.design.m, None if self.terms is None else self.terms.member
-        plain = self.dense and self.fit.structure in LEAST_SQUARES
-        if member is None or not plain or self.small or self.k <= _BY_ROWS * m:
-            return False
-        return not self.very_wide or bool(np.bincount(member[member >= 0], minlength=1).max() <= m)
+    def free(self) -> Indices:
+        """The coordinates that neither a penalty nor a bound holds."""
+        free = self.training.free
+        places = np.flatnonzero(np.isin(self.columns, free)) if len(free) else free
+        return np.concatenate([places, np.arange(self.k, self.k + self.intercepts)])
 
-    @property
-    def affords_gram(self) -> bool:
-        room = max(_GRAM_ENTRIES, 2 * self.training.design.columns.size * self.dense)
-        return self.k**2 <= room and not self.very_wide
+    def affords(self, entries: int) -> bool:
+        """Whether there is room for a dense matrix of this size."""
+        return entries <= max(LARGEST_FACTOR**2, 2 * self.training.design.size * self.dense)
 
     @lazy
-    def gram(self) -> tuple[Table, Floats]:
-        """BBᵀ and B·target for the k columns, centred."""
-        if self.small:
-            B = self.B[: self.k]
-            return B @ B.T, B @ self.fit.target
-        return self.training.gram.take(self.columns)
+    def gram(self) -> Table:
+        """BBᵀ."""
+        if self.small and self.dense:
+            return self.B @ self.B.T
+        return self.training.workspace.gram(self.training, self.dense).take(self.operator)
 
     def pack(self, point: Point) -> Floats:
         """The point's x on the working columns, which must be sorted and hold its support."""
-        x = np.zeros(self.k + self.has_intercept)
+        x = np.zeros(self.k + self.intercepts)
         x[self.columns.searchsorted(point.support)] = point.values
-        return self.at_level(x, point.level)
-
-    def at_level(self, x: Floats, level: float) -> Floats:
-        """x, with its intercept's coordinate set to give this level."""
-        if self.has_intercept:
-            x[-1] = (level - (0.0 if self.dense else self.means @ x[:-1])) / self.unit
+        if self.intercepts:
+            x[self.k :] = (point.level - self._uncentred(x)) / self.training.unit
         return x
 
     def unpack(self, x: Floats, z: Floats) -> Point:
         """The inverse of `pack`."""
         (positions,) = x[: self.k].nonzero()
-        level = 0.0
-        if self.has_intercept:
-            level = float(x[-1] * self.unit + (0.0 if self.dense else self.means @ x[:-1]))
+        level = float(x[-1] * self.training.unit + self._uncentred(x)) if self.intercepts else 0.0
         return Point(self.columns[positions], x[positions], level, z)
 
-    def predict(self, x: Floats) -> Floats:
-        """Bᵀx."""
-        if self.built:
-            return x.dot(self.B) if self.dense else self.B.T @ x
-        return self.training.predict(self.unpack(x, x))
-
-    def correlate(self, z: Floats) -> Floats:
-        """Bz."""
-        if self.built:
-            return self.B @ z
-        products, total = self.training.design.correlate(z, self.columns), self.fit.ones @ z
-        if self.dense:
-            products -= self.means * total
-        return np.append(products, self.unit * total) if self.has_intercept else products
-
-    def rows(self, rows: Indices) -> Matrix:
-        """B[:, rows], without building the rest of a dense B."""
-        if self.built:
-            return self.B[:, rows]
-        whole = self.training.design
-        design = whole.subset(rows).scaled(
-            None if whole.root is None else whole.root[rows], whole.scale
-        )
-        part = design.dense(self.columns, self.means, int(self.has_intercept))
-        part[self.k :] = self.unit * self.fit.ones[rows]
-        return part
-
-    def hessian(self, positions: Indices, curvature: Floats, drift: float = 0.0) -> Table:
-        """B·diag(curvature)·Bᵀ on these of the k columns and the intercept.
-
-        An earlier one serves if its curvatures have drifted less than that.
-        """
-        training = self.training
-        if self.small:
-            return weighted_gram(
-                self.B[np.append(positions, np.arange(self.k, len(self.B)))], curvature
-            )
-        if training.hessian is None or not training.hessian.drift(curvature) < drift:
-            training.hessian = Hessian(training.design, training.means, self.fit.ones, curvature)
-        unit = self.unit if self.has_intercept else None
-        return training.hessian.take(self.columns[positions], unit, self.dense)
+    def _uncentred(self, x: Floats) -> float:
+        return 0.0 if self.dense else float(self.means @ x[: self.k])
 
     def objective(self, x: Floats) -> float:
         return self.fit.value(self.predict(x)) + self.penalty.value(x[: self.k], self.lam)
@@ -178,10 +100,9 @@ class Block:
     def gap(self, x: Floats, z: Floats) -> float:
         """The relative duality gap on the working set."""
         z = dual_feasible(self.training, z)
-        g = -self.correlate(z)[: self.k]
-        if len(self.training.free):
-            g[np.isin(self.columns, self.training.free)] = 0.0
-        facts = self.fit, self.penalty, self.lam, self.objective(x), z, g
+        g = -self.correlate(z)
+        g[self.free] = 0.0
+        facts = self.fit, self.penalty, self.lam, self.objective(x), z, g[: self.k]
         reach = float(np.abs(x[: self.k]) @ self.norms)
         return min(relative_gap(*facts), gap_within_rounding(*facts, self.norms, reach))
 
@@ -200,7 +121,7 @@ class Block:
         lengths = self.norms
         if not self.dense:
             lengths = np.sqrt(lengths**2 + self.fit.total * self.means**2)
-        scales = np.full(self.k + self.has_intercept, self.training.typical_norm)
+        scales = np.full(self.k + self.intercepts, self.training.typical_norm)
         if self.penalty.takes_array_steps:
             np.copyto(scales[: self.k], lengths, where=lengths > 0)
         elif lengths.any():
@@ -209,14 +130,15 @@ class Block:
 
     def prox(self, v: Floats, steps: Floats) -> Floats:
         x = self.penalty.prox(v[: self.k], self._steps(steps), self.lam)
-        return np.concatenate([x, v[-1:]]) if self.has_intercept else x
+        return np.concatenate([x, v[self.k :]]) if self.intercepts else x
 
     def prox_derivative(self, v: Floats, steps: Floats) -> ProxJacobian:
         inner = self.penalty.prox_derivative(v[: self.k], self._steps(steps), self.lam)
-        if not self.has_intercept:
+        if not self.intercepts:
             return inner
-        vectors = None if inner.vectors is None else np.pad(inner.vectors, ((0, 0), (0, 1)))
-        return ProxJacobian(np.append(inner.diagonal, 1.0), vectors)
+        more = (0, self.intercepts)
+        vectors = None if inner.vectors is None else np.pad(inner.vectors, ((0, 0), more))
+        return ProxJacobian(np.concatenate([inner.diagonal, np.ones(self.intercepts)]), vectors)
 
     def _steps(self, steps: Floats) -> Floats | float:
         if self.penalty.takes_array_steps:

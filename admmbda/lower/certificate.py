@@ -7,17 +7,14 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.losses import DataFit, Structure
 from admmbda.losses.family import LEAST_SQUARES
+from admmbda.lower.settings import ROUNDING
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 
-ROUNDING = 2e-14
-"""About a hundred units in the last place: what computing Ax and Aᵀz may lose."""
 _SOLVED_FOR = 10
 """A z that is solved for, not read off the residual, loses so many times more."""
 _STEEPER = 100
 """A smooth loss's slope is at most about √(2·value·curvature); this allows for a varying one."""
-_INSIDE = 1 + 4e-15
-"""Shortening z by this much more keeps rounding error from leaving it outside a norm's ball."""
 
 
 def dual_feasible(training: Training, z: Floats) -> Floats:
@@ -61,7 +58,7 @@ def relative_gap(
     first = gap(needed)
     if first < ROUNDING:
         return first
-    absorbing = penalty.dual_norm(g, lam) * _INSIDE
+    absorbing = penalty.dual_norm(g, lam) * (1 + ROUNDING / 4)  # or rounding leaves it outside
     return min(first, gap(absorbing)) if needed < absorbing < math.inf else first
 
 

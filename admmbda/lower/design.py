@@ -12,16 +12,12 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.arrays import Floats, Indices, Matrix, Places, Table
 from admmbda.common.lazy import lazy
 from admmbda.compiled import kernel
+from admmbda.lower.products import weighted_gram
+from admmbda.lower.settings import BLAS_SPEEDUP, CACHED, ROUNDING, WORK_PER_CALL
 
-_CONSTANT = 1e-26
-"""A column whose variance is below this fraction of its squared mean is constant."""
-_STRIP = 2**18
-"""So many entries are copied at a time: enough for BLAS, and few enough to stay in the cache."""
-_STRIP_WORK = 2**33
-"""A product with more multiplications would keep Ctrl-C waiting."""
 _NOTHING = np.empty(0)
 
 
@@ -74,19 +70,28 @@ class Design(ABC):
         """The values of x as coefficients of X's own columns."""
         return values if self.scale is None else values * self.scale[support]
 
-    def sparse(self, columns: Indices) -> Matrix:
-        """These columns, as the rows of a sparse matrix."""
-        block = sparse.csr_array(self.columns[columns])
-        block = block if self.whole else block[:, self.rows]
-        if self.root is not None:
-            block.data *= self.root[block.indices]
-        if self.scale is not None:
-            block.data *= np.repeat(self.scale[columns], np.diff(block.indptr))
-        return block
+    @lazy
+    def size(self) -> int:
+        """The stored entries."""
+        return int(self.columns.size)
 
     def moments(self, centre: bool) -> tuple[Floats, Floats]:
-        """Each column's weighted mean (zero unless `centre`) and its length about it, unscaled."""
-        return self._moments(self._spread(None if self.root is None else self.root**2), centre)
+        """Each column's weighted mean (zero unless `centre`) and its length about it, unscaled.
+
+        A column that varies no more than the rounding error of its own values has no length.
+        """
+        weights = self._spread(None if self.root is None else self.root**2)
+        means, norms = self._moments(weights, centre)
+        level = np.maximum(np.abs(means), np.abs(means + self.shift)) * math.sqrt(weights.sum())
+        return means, norms * (norms > ROUNDING * level)
+
+    def entries(self, columns: Indices) -> int:
+        """About how many of these columns' entries are stored."""
+        return len(columns) * self.m
+
+    def sparse(self, columns: Indices, constant: Floats | None = None) -> Matrix:
+        """These columns as the rows of a sparse matrix, and then `constant` if there is one."""
+        raise NotImplementedError
 
     def _spread(self, z: Floats | None) -> Floats:
         return np.bincount(self.rows, z, self.columns.shape[1]).astype(float, copy=False)
@@ -114,10 +119,9 @@ class DenseDesign(Design):
         return self._strip(columns, means, slice(None), spare)
 
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
-        new = len(columns) - known
-        height = max(
-            _STRIP // max(len(columns), 1), min(new, _STRIP_WORK // max(new * len(columns), 1)), 64
-        )
+        k = max(len(columns), 1)  # strips fit the cache, unless that would starve BLAS
+        most = int(BLAS_SPEEDUP * WORK_PER_CALL / k / max(k - known, 1))
+        height = max(CACHED // k, min(k - known, most), 1)
         starts = range(0, self.m, height)
         strips = (self._strip(columns, means, slice(i, i + height), 0) for i in starts)
         return reduce(iadd, (strip[known:] @ strip.T for strip in strips))
@@ -138,6 +142,30 @@ class DenseDesign(Design):
 
 
 class SparseDesign(Design):
+    @lazy
+    def _starts(self) -> Indices:
+        return self.columns.indptr.astype(np.intp)
+
+    @lazy
+    def _copies(self) -> tuple[Indices, Indices]:
+        """Stored row i is at the places order[first[i]:first[i + 1]] among `rows`."""
+        counts = np.bincount(self.rows, minlength=self.columns.shape[1])
+        return np.append(0, np.cumsum(counts)), np.argsort(self.rows, kind="stable")
+
+    def entries(self, columns: Indices) -> int:
+        stored = int((self._starts[columns + 1] - self._starts[columns]).sum())
+        return stored * self.m // self.columns.shape[1]
+
+    def sparse(self, columns: Indices, constant: Floats | None = None) -> Matrix:
+        scale = np.ones(len(columns)) if self.scale is None else self.scale[columns]
+        root = np.ones(self.m) if self.root is None else self.root
+        last = _NOTHING if constant is None else constant
+        stored = self._starts, self.columns.indices, self.columns.data
+        values, places, starts = _gather_sparse(*stored, columns, *self._copies, scale, root, last)
+        if starts[-1] <= np.iinfo(np.int32).max:  # or SciPy would widen the places to match
+            starts = starts.astype(np.int32)
+        return sparse.csr_array((values, places, starts), (len(starts) - 1, self.m))
+
     def dense(self, columns: Indices, means: Floats, spare: int = 0) -> Table:
         block = np.zeros((len(columns) + spare, self.m))
         self.sparse(columns).toarray(out=block[: len(columns)])
@@ -146,18 +174,19 @@ class SparseDesign(Design):
 
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
         block, root = self.sparse(columns), np.ones(self.m) if self.root is None else self.root
-        sums, product = block @ root, (block[known:] @ block.T).toarray()
+        sums, product = block @ root, weighted_gram(block, np.ones(self.m), known)
         weight = root @ root
         if means.any():
-            for row, total, mean in zip(product, sums[known:], means[known:], strict=True):
-                row -= (total - weight * mean) * means + mean * sums
+            product -= np.array([sums - weight * means, means]).T[known:] @ np.array([means, sums])
         return product
 
     def _dots(self, columns: Indices, z: Floats) -> Floats:
-        return self.columns[columns] @ z
+        return _sparse_dots(self._starts, self.columns.indices, self.columns.data, columns, z)
 
     def _combine(self, support: Indices, values: Floats) -> Floats:
-        return self.columns[support].T @ values
+        total, stored = np.zeros(self.columns.shape[1]), self.columns
+        _add_sparse(self._starts, stored.indices, stored.data, support, values, total)
+        return total
 
     def _moments(self, weights: Floats, centre: bool) -> tuple[Floats, Floats]:
         total = weights.sum()
@@ -175,7 +204,7 @@ class SparseDesign(Design):
             pattern @ (weights > 0) < np.count_nonzero(weights), total - pattern @ weights, 0
         )
         squares += zeros * means**2
-        return means, np.sqrt(np.where(squares > _CONSTANT * total * means**2, squares, 0.0))
+        return means, np.sqrt(np.maximum(squares, 0.0))
 
 
 def store(X: Matrix, shift: Floats | bool) -> Design:
@@ -188,8 +217,9 @@ def store(X: Matrix, shift: Floats | bool) -> Design:
         if isinstance(shift, bool):
             shift = np.ones(m) @ X / m if shift else np.zeros(n)
         columns = np.empty((n, m))
-        for start in range(0, m, 256):  # in strips that stay in the cache
-            columns[:, start : start + 256] = X[start : start + 256].T
+        height = math.isqrt(CACHED) // 2  # in strips that stay in the cache
+        for start in range(0, m, height):
+            columns[:, start : start + height] = X[start : start + height].T
         if shift.any():
             columns -= shift[:, None]
         return DenseDesign(columns, shift, np.arange(m))
@@ -200,6 +230,9 @@ def store(X: Matrix, shift: Floats | bool) -> Design:
         shift = np.where(full, columns @ np.ones(m) / m, 0.0)
     if shift.any():
         columns = columns - sparse.csr_array(shift[:, None]) @ sparse.csr_array(np.ones((1, m)))
+    columns.indices = columns.indices.astype(np.int32, copy=False)
+    if columns.nnz <= np.iinfo(np.int32).max:
+        columns.indptr = columns.indptr.astype(np.int32, copy=False)
     return SparseDesign(columns, shift, np.arange(m))
 
 
@@ -264,7 +297,57 @@ def _moments(source: Table, weights: Floats, centre: bool) -> tuple[Floats, Floa
             mean /= total
         for i in range(len(weights)):
             squares += weights[i] * (column[i] - mean) * (column[i] - mean)
-        means[j] = mean
-        if squares > _CONSTANT * total * mean * mean:
-            norms[j] = math.sqrt(squares)
+        means[j], norms[j] = mean, math.sqrt(squares)
     return means, norms
+
+
+@kernel
+def _gather_sparse(
+    starts: Indices,
+    places: Places,
+    values: Floats,
+    columns: Indices,
+    first: Indices,
+    order: Indices,
+    scale: Floats,
+    root: Floats,
+    last: Floats,
+) -> tuple[Floats, Places, Indices]:
+    most, size, ends = 0, len(last), np.zeros(len(columns) + 1 + (len(last) > 0), np.intp)
+    for i in range(len(first) - 1):
+        most = max(most, first[i + 1] - first[i])
+    for j in columns:
+        size += most * (starts[j + 1] - starts[j])
+    entries, rows, size = np.empty(size), np.empty(size, np.int32), 0
+    for k in range(len(columns)):
+        for e in range(starts[columns[k]], starts[columns[k] + 1]):
+            for copy in range(first[places[e]], first[places[e] + 1]):
+                entries[size], rows[size] = scale[k] * root[order[copy]] * values[e], order[copy]
+                size += 1
+        ends[k + 1] = size
+    for i in range(len(last)):
+        if last[i] != 0:
+            entries[size], rows[size] = last[i], i
+            size += 1
+    ends[-1] = size
+    return entries[:size], rows[:size], ends
+
+
+@kernel
+def _sparse_dots(
+    starts: Indices, places: Places, values: Floats, columns: Indices, z: Floats
+) -> Floats:
+    products = np.zeros(len(columns))
+    for k in range(len(columns)):
+        for e in range(starts[columns[k]], starts[columns[k] + 1]):
+            products[k] += values[e] * z[places[e]]
+    return products
+
+
+@kernel
+def _add_sparse(
+    starts: Indices, places: Places, values: Floats, columns: Indices, x: Floats, total: Floats
+) -> None:
+    for k in range(len(columns)):
+        for e in range(np.uintp(starts[columns[k]]), np.uintp(starts[columns[k] + 1])):
+            total[np.uintp(places[e])] += x[k] * values[e]

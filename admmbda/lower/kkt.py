@@ -9,16 +9,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from admmbda.arrays import Floats, Matrix, Table
+from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.losses import Structure
+from admmbda.losses.curvature import Curvature
 from admmbda.lower.block import Block
 from admmbda.lower.gram import submatrix
-from admmbda.lower.saddle import inverse_bends, solve_definite, solve_saddle
-
-_CG_TOL, _CG_STEPS = 1e-4, 80
-"""A hypergradient needs few digits. More steps would cost more than a factor."""
-_SMALLEST_CURVATURE = 1e-14
-"""A row that the loss holds less firmly than this, relative to the others, drops out."""
+from admmbda.lower.quadratic.by_sweeps import TYPICAL_SWEEPS
+from admmbda.lower.quadratic.model import hessian
+from admmbda.lower.saddle import (
+    ITERATIVE_TOL,
+    MOST_ITERATIONS,
+    Unsolved,
+    inverse_low_rank,
+    solve_definite,
+    solve_saddle,
+)
+from admmbda.lower.settings import BLAS_SPEEDUP, CALL_COST, LARGEST_FACTOR, ROUNDING
 
 
 class KktSystem:
@@ -34,6 +40,7 @@ class KktSystem:
 
     def __init__(self, block: Block, x: Floats, z: Floats, smooth: bool = False) -> None:
         self.block, self.smooth = block, smooth
+        self.differentiable = block.fit.structure in (Structure.QUADRATIC, Structure.SMOOTH)
         self.u = u = block.predict(x)
         self.t = block.fit.natural_step(u, block.fit.null_z if smooth else z)
         self.steps = self.t / block.scales**2
@@ -43,6 +50,12 @@ class KktSystem:
     def newton(self) -> tuple[Floats, Floats]:
         """The x and z that meet the linearised conditions."""
         block = self.block
+        if self.differentiable:
+            _, z, curvature = block.fit.expand(block.predict(self.x))
+            imbalance = (self.p - self.x) / self.steps + block.correlate(z)
+            H = block.fit.hessian(curvature)
+            dx = self._solve_smooth(H, -imbalance)
+            return self.x + dx, z + H.apply(block.predict(dx))
         u = block.fit.prox(self.v, self.t)
         z = (self.v - u) / self.t
         imbalance = (self.p - self.x) / self.steps + block.correlate(z)
@@ -51,76 +64,82 @@ class KktSystem:
 
     def adjoint(self, gradient: Floats) -> Floats:
         """The p for which adding δ to the subgradient of R changes gradientᵀx by −pᵀδ."""
-        return self._solve(gradient, None)[0]
+        if self.differentiable:
+            fit = self.block.fit
+            return self._solve_smooth(fit.hessian(fit.curvature(self.u)), gradient)
+        return self._solve(gradient, np.zeros(len(self.v)))[0]
 
-    def _solve(self, f: Floats, g: Floats | None) -> tuple[Floats, Floats]:
-        """Solve H dx + B dz = f and Bᵀdx − K dz = g, for R's curvature H and that of f*, K.
-
-        H, in units of `scales`, is diag(h) less the outer products of the rows of `bends`.
-        """
-        block = self.block
-        primal = block.prox_derivative(self.p, self.steps)
+    def _penalty_curvature(self) -> tuple[Indices, Floats, Table]:
+        """The moving coordinates, and R's curvature on them in units of `scales` and of 1/t:
+        diag(h) less the outer products of the rows of a low-rank correction."""
+        primal = self.block.prox_derivative(self.p, self.steps)
         (columns,) = primal.diagonal.nonzero()
         kept = primal.diagonal[columns]
-        h, bends = 1.0 / kept - 1.0, np.empty((0, len(columns)))
+        h, correction = 1.0 / kept - 1.0, np.empty((0, len(columns)))
         if primal.vectors is not None:
             vectors = primal.vectors[:, columns]
-            bends = vectors / kept / np.sqrt(1.0 + vectors**2 @ (1 / kept))[:, None]
-        if g is None and block.by_rows and block.fit.structure == Structure.QUADRATIC:
-            dx = self._by_iteration(columns, h, bends, f)
-            if dx is not None:
-                return dx, np.empty(0)
-        if block.affords_gram and len(columns) <= 2 * len(self.v):
-            if block.fit.structure == Structure.QUADRATIC and not block.has_intercept:
-                right = f if g is None else f + block.correlate(g)
-                dx = self._by_columns(submatrix(block.gram[0], columns), columns, h, bends, right)
-                return dx, np.empty(0) if g is None else block.predict(dx) - g
-            if block.fit.structure in (Structure.QUADRATIC, Structure.SMOOTH) and g is None:
-                hessian = block.hessian(columns[columns < block.k], block.fit.curvature(self.u))
-                return self._by_columns(hessian, columns, h, bends, f), np.empty(0)
-        return self._by_rows(columns, h, bends, f, np.zeros(len(self.v)) if g is None else g)
+            correction = vectors / kept / np.sqrt(1.0 + vectors**2 @ (1 / kept))[:, None]
+        return columns, h, correction
 
-    def _by_columns(
-        self, system: Table, columns: np.ndarray, h: Floats, bends: Floats, right: Floats
-    ) -> Floats:
-        """dx, given the loss's Hessian B·K⁻¹·Bᵀ on these columns, which it overwrites."""
-        scales, dx = self.block.scales[columns], np.zeros(len(right))
-        if len(bends):
-            bends = bends * scales
-            system -= bends.T @ (bends / self.t)
-        dx[columns] = solve_definite(
-            system, h * scales**2 / self.t, right[columns], scales**2 / self.t
-        )
+    def _solve_smooth(self, H: Curvature, f: Floats) -> Floats:
+        """Solve (BHBᵀ + R's curvature) dx = f on the moving coordinates, in the cheapest way."""
+        block, dx = self.block, np.zeros(len(f))
+        columns, h, correction = self._penalty_curvature()
+        size, m, units = len(columns), block.m, block.scales[columns] / math.sqrt(self.t)
+        own, right = h * units**2, f[columns]
+        quadratic = block.fit.structure == Structure.QUADRATIC
+        by_gram = block.gram_cost * (not (quadratic and block.dense) or size > m / 2)
+        by_gram += size**3 / 3 / BLAS_SPEEDUP if block.affords(len(f) ** 2) else math.inf
+        order = m + len(correction)
+        by_rows = order**2 * (size + order / 3) / BLAS_SPEEDUP if block.dense else math.inf
+        by_rows += 0.0 if size > order and order <= LARGEST_FACTOR else math.inf
+        steps = min(by_gram, by_rows) / (2 * block.entries + CALL_COST)
+        if steps > TYPICAL_SWEEPS:
+            most = int(min(steps, MOST_ITERATIONS))
+            dx[columns], failure = self._by_iteration(
+                H, columns, own, correction * units, right, most
+            )
+            if not failure:
+                return dx
+            if steps == math.inf:
+                raise Unsolved
+        if by_gram <= by_rows:
+            system = submatrix(block.gram if quadratic else hessian(block, H), columns)
+            if len(correction):
+                system -= (correction * units).T @ (correction * units)
+            dx[columns] = solve_definite(system, own, right, units**2)
+        else:
+            Mt = np.hstack([H.whiten(block.B[columns]) / units[:, None], correction.T])
+            kappa = np.where(np.arange(order) < m, 1.0, -1.0)
+            dx[columns] = solve_saddle(h, Mt, kappa, right / units, np.zeros(order))[0] / units
         return dx
 
     def _by_iteration(
-        self, columns: np.ndarray, h: Floats, bends: Floats, right: Floats
-    ) -> Floats | None:
-        """dx by conjugate gradients, for the squared loss; None if they are slow to converge."""
-        block, scales = self.block, self.block.scales[columns]
-        B = block.B if len(columns) == block.k else block.B[columns]
-        own, bends = h * scales**2 / self.t, bends * (scales / math.sqrt(self.t))
-        diagonal, shape = own + block.norms[columns] ** 2, (len(columns),) * 2
-        system = LinearOperator(
-            shape, lambda v: B @ (v @ B) + own * v - (bends @ v) @ bends, dtype=float
-        )
-        extra = inverse_bends(
-            bends, diagonal
-        )  # the penalty's part exactly, and the loss's diagonal
-        rough = LinearOperator(shape, lambda v: v / diagonal + (extra @ v) @ extra, dtype=float)
-        part, failure = cg(system, right[columns], rtol=_CG_TOL, maxiter=_CG_STEPS, M=rough)
-        dx = np.zeros(len(right))
-        dx[columns] = part
-        return None if failure else dx
+        self, H: Curvature, columns: Indices, own: Floats, low_rank: Table, right: Floats, most: int
+    ) -> tuple[Floats, int]:
+        """Conjugate gradients, given R's curvature exactly and the loss's diagonal roughly."""
+        block, filled, shape = self.block, np.zeros(len(self.x)), (len(columns),) * 2
 
-    def _by_rows(
-        self, columns: np.ndarray, h: Floats, bends: Floats, f: Floats, g: Floats
-    ) -> tuple[Floats, Floats]:
+        def product(v: Floats) -> Floats:
+            filled[columns] = v
+            loss = block.correlate(H.apply(block.predict(filled)))[columns]
+            return loss + own * v - (low_rank @ v) @ low_rank
+
+        rough_loss = H.diagonal.mean() * block.scales**2 if block.dense else block.B**2 @ H.diagonal
+        diagonal = own + np.maximum(rough_loss, ROUNDING * block.scales**2)[columns]
+        extra = inverse_low_rank(low_rank, diagonal)
+        system = LinearOperator(shape, product, dtype=float)
+        rough = LinearOperator(shape, lambda v: v / diagonal + (extra @ v) @ extra, dtype=float)
+        return cg(system, right, rtol=ITERATIVE_TOL, maxiter=most, M=rough)
+
+    def _solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
+        """Solve H dx + B dz = f and Bᵀdx − K dz = g, for R's curvature H and that of f*, K."""
+        columns, h, low_rank = self._penalty_curvature()
         block, root = self.block, math.sqrt(self.t)
         loss, scales = block.fit.prox_derivative(self.v, self.t), block.scales[columns]
-        (rows,) = (loss.diagonal < 1 - _SMALLEST_CURVATURE).nonzero()
+        (rows,) = (loss.diagonal < 1 - ROUNDING).nonzero()
         rest = 1.0 - loss.diagonal[rows]
-        Mt = (block.B if len(rows) == len(g) else block.rows(rows))[columns]
+        Mt = (block.B if len(rows) == len(g) else block.operator.rows(rows))[columns]
         Mt = Mt / scales[:, None] if block.dense else sparse.diags_array(1 / scales) @ Mt
         kappa = 1.0 / rest - (not self.smooth)
         f_part, g_part = f[columns] * root / scales, g[rows] / root
@@ -129,10 +148,10 @@ class KktSystem:
             Mt = _stack(Mt, -vectors / rest, axis=0)
             h = np.concatenate([h, 1.0 - vectors**2 @ (1 / rest)])
             f_part = np.concatenate([f_part, np.zeros(len(vectors))])
-        if len(bends):
-            Mt = _stack(Mt, np.pad(bends.T, ((0, len(h) - len(columns)), (0, 0))), axis=1)
-            kappa = np.concatenate([kappa, np.full(len(bends), -1.0)])
-            g_part = np.concatenate([g_part, np.zeros(len(bends))])
+        if len(low_rank):
+            Mt = _stack(Mt, np.pad(low_rank.T, ((0, len(h) - len(columns)), (0, 0))), axis=1)
+            kappa = np.concatenate([kappa, np.full(len(low_rank), -1.0)])
+            g_part = np.concatenate([g_part, np.zeros(len(low_rank))])
         u, v = solve_saddle(h, Mt, kappa, f_part, g_part)
         dx, dz = np.zeros(len(f)), np.zeros(len(g))
         dx[columns], dz[rows] = u[: len(columns)] * root / scales, v[: len(rows)] / root

@@ -3,34 +3,36 @@
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgesv
-from scipy.sparse.linalg import LinearOperator, minres
+from scipy.sparse.linalg import LinearOperator, minres, svds
 
 from admmbda.arrays import Floats, Matrix, Table
 from admmbda.lower.cholesky import back_solve, factorise
-from admmbda.lower.gram import weighted_gram
+from admmbda.lower.products import weighted_gram
+from admmbda.lower.settings import CACHED, LARGEST_FACTOR, ROUGH, ROUNDING, TIE
 
-_FLOOR = 1e-14
-"""Added to the diagonal, so that dependent columns or rows leave the system solvable."""
-_LARGEST_FACTOR, _LARGEST_SPARSE = 2000, 2**20
-"""Beyond this order, or so many entries of a sparse M, iteration is quicker than a dense factor."""
-_STIFF = 1e-9
-"""A diagonal entry below this is too small to divide by."""
-_LEAST_REST = 1e-15
-"""What rounding may leave of 1 − bendᵀ·diagonal⁻¹·bend."""
-_OVERDETERMINED = 3
-_ITERATIVE_TOL, _ITERATIONS = 1e-8, 200
+ITERATIVE_TOL = 1e-4
+"""The relative residual of an iterative solve. A hypergradient needs few digits."""
+MOST_ITERATIONS = 1000
+"""A system that needs more is too ill-conditioned for the answer to be trusted."""
 
 
-def factorisable(k: int, m: int, dense: bool) -> bool:
-    """Whether a system with k columns and m rows is small enough for a dense factor."""
-    return min(k, m) <= _LARGEST_FACTOR if dense else k * m <= _LARGEST_SPARSE
+class Unsolved(ArithmeticError):
+    """An iterative solve did not converge, and no factor is affordable."""
 
 
-def inverse_bends(bends: Table, diagonal: Floats) -> Table:
+def squared_norm(A: Matrix) -> float:
+    """‖A‖₂², or 1 for a matrix of zeros."""
+    if min(A.shape) ** 2 > CACHED and abs(A).max():
+        return float(svds(A, k=1, v0=np.ones(min(A.shape)), return_singular_vectors=False)[0]) ** 2
+    gram = A @ A.T if A.shape[0] < A.shape[1] else A.T @ A
+    return float(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1]) or 1.0
+
+
+def inverse_low_rank(low_rank: Table, diagonal: Floats) -> Table:
     """If diag(diagonal) loses the outer products of these disjoint rows, its inverse gains those
     of the rows returned (Sherman and Morrison)."""
-    ratios = bends / diagonal
-    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, bends), _LEAST_REST))[:, None]
+    ratios = low_rank / diagonal
+    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, low_rank), ROUNDING))[:, None]
 
 
 def solve_definite(
@@ -40,7 +42,7 @@ def solve_definite(
     if not len(right):
         return right
     entries = system.reshape(-1)[:: len(right) + 1]
-    entries += diagonal + _FLOOR * (unit + np.abs(entries))
+    entries += diagonal + ROUNDING * (unit + np.abs(entries))
     kept = entries.copy()
     if factorise(system):
         return back_solve(system, right)
@@ -54,17 +56,17 @@ def solve_saddle(
     """u and v, given Mᵀ. Its rows have length about 1, and h and κ are in the same units."""
     k, m = Mt.shape
     if k == 0 or m == 0:
-        return f / (h + _FLOOR), -g / (kappa + _FLOOR)
-    stiff_rows, stiff_columns = np.abs(kappa) < _STIFF, np.abs(h) < _STIFF
+        return f / (h + ROUNDING), -g / (kappa + ROUNDING)
+    stiff_rows, stiff_columns = np.abs(kappa) < TIE, np.abs(h) < TIE
     by_columns, by_rows = k + np.count_nonzero(stiff_rows), m + np.count_nonzero(stiff_columns)
-    if sparse.issparse(Mt) and factorisable(k, m, dense=False):
+    if sparse.issparse(Mt) and k * m <= LARGEST_FACTOR**2:
         Mt = Mt.toarray()
     if not sparse.issparse(Mt):
-        if by_columns > _OVERDETERMINED * k:  # meet so many equations by least squares
-            kappa, stiff_rows, by_columns = kappa + _STIFF * stiff_rows, np.zeros(m, bool), k
-        if by_columns <= min(by_rows, _LARGEST_FACTOR):
+        if by_columns > 3 * k:  # meet so many equations by least squares
+            kappa, stiff_rows, by_columns = kappa + TIE * stiff_rows, np.zeros(m, bool), k
+        if by_columns <= min(by_rows, LARGEST_FACTOR):
             return _eliminate(h, Mt, kappa, f, g, stiff_rows)
-        if by_rows <= _LARGEST_FACTOR:
+        if by_rows <= LARGEST_FACTOR:
             v, u = _eliminate(kappa, Mt.T, h, -g, f, stiff_columns)
             return -u, v
     return _iterate(h, Mt, kappa, f, g)
@@ -86,8 +88,8 @@ def _eliminate(
         system[:k, k:] = Mt[:, kept]
         system[k:, :k] = system[:k, k:].T
     diagonal = system.reshape(-1)[:: k + extra + 1]
-    diagonal[:k] += h + _FLOOR * (1.0 + np.abs(diagonal[:k]))
-    diagonal[k:] = -kappa[kept] - _FLOOR
+    diagonal[:k] += h + ROUNDING * (1.0 + np.abs(diagonal[:k]))
+    diagonal[k:] = -kappa[kept] - ROUNDING
     right = np.concatenate([f + Mt @ (weights * g), g[kept]])
     solution = dgesv(system.T, right, overwrite_a=True, overwrite_b=True)[2]
     v = weights * (solution[:k] @ Mt - g)
@@ -102,5 +104,10 @@ def _iterate(h: Floats, Mt: Matrix, kappa: Floats, f: Floats, g: Floats) -> tupl
         return np.concatenate([h * w[:k] + Mt @ w[k:], M @ w[:k] - kappa * w[k:]])
 
     system = LinearOperator((size, size), matvec=product, dtype=float)
-    solution = minres(system, np.concatenate([f, g]), rtol=_ITERATIVE_TOL, maxiter=_ITERATIONS)[0]
+    right = np.concatenate([f, g])
+    solution = minres(system, right, rtol=ITERATIVE_TOL**2, maxiter=MOST_ITERATIONS)[0]
+    # A degenerate vertex makes the system singular, and then its least squares solution serves.
+    residual = product(solution) - right
+    if np.linalg.norm(product(residual)) > ROUGH * np.linalg.norm(product(right)):
+        raise Unsolved
     return solution[:k], solution[k:]

@@ -12,24 +12,21 @@ from admmbda.compiled import ZERO, kernel
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
-from admmbda.lower.direct import interior_point
+from admmbda.lower.direct.interior_cost import next_size
+from admmbda.lower.direct.outcome import Effort, Status
 from admmbda.lower.heap import heapify, sift
-from admmbda.lower.inner import Effort, solve_block
+from admmbda.lower.inner import solve_block
 from admmbda.lower.point import Point
+from admmbda.lower.settings import MOST_STEPS, ROUGH, SPARE, TIE
 from admmbda.lower.training import Training
 
 MAX_ITER = 100_000
-_SPARE = 24
-"""A working set holds about twice the support and so many more columns."""
-_SMALL, _RIVALS, _SUPPORT_SHARE = 100, 1.5, 0.1
-"""Past a small size it is cut to the support, its violators and those most likely to follow."""
-_FIRST_TOL, _TOL_SHARE, _TIGHTEN = 1e-2, 0.3, 0.1
-"""A working set that may yet change is solved loosely, to a tenth of the last whole gap. The last
-is solved to a share of `tol`, which leaves room for the other columns."""
-_FREE_ROUNDS, _MOST_ROUNDS = 2, 100
-"""After the free rounds the working set only grows, so the loop cannot cycle."""
-_GROWTH, _STALLED_GROWTH = 0.25, 3
-_NULL_TOL = 1e-9
+"""The default limit of `solve`, which no healthy one comes near."""
+_RIVALS = 1.5
+"""A large working set holds the support, its violators, and so many times as many rivals."""
+_FIRST_TOL, _TOL_SHARE = 1e-2, 0.3
+"""A working set that may yet change is solved loosely, to a share of the last whole gap. The last
+is solved to that share of `tol`, which leaves room for the other columns."""
 
 
 def solve_lower(
@@ -46,36 +43,34 @@ def solve_lower(
     point = start or _cold_start(training, lam, tol)
     if start is None and point.gap <= tol:
         return point
-    columns, loose, trust_direct = _working_set(training, lam, point), _FIRST_TOL, True
-    for round_ in range(_MOST_ROUNDS):
+    columns, effort.loose, first = _working_set(training, lam, point), _FIRST_TOL, 0
+    for round_ in range(MOST_STEPS):
         block = Block(training, columns, lam)
-        loose = loose if len(columns) < training.design.n else 0.0
-        x, z, solved = solve_block(
-            block, block.pack(point), point.z, _TOL_SHARE * tol, effort, trust_direct, loose
-        )
+        effort.loose *= len(columns) < training.design.n
+        begin = block.pack(point), point.z
+        (x, z, status), place = solve_block(block, *begin, _TOL_SHARE * tol, effort, first)
         previous, point = point.objective if round_ else math.inf, block.unpack(x, z)
-        point.vertex = solved and block.penalty.separable
+        point.vertex, first = status is Status.VERTEX, 0
         score = certify(training, lam, tol, point, block.objective(x))
         if point.gap <= tol or effort.left <= 0:
             break
         score[columns] = -np.inf
         violations = int(np.count_nonzero(score > 0))
-        if effort.outgrown:
-            size = max(interior_point.next_size(block) - len(columns), int(_RIVALS * violations))
-            columns = np.union1d(columns, _largest(score, max(size, _SPARE)))
+        if status is Status.OUTGROWN:
+            size, first = max(next_size(block) - len(columns), int(_RIVALS * violations)), place
+            columns = np.union1d(columns, _largest(score, max(size, SPARE)))
         elif violations:
-            loose = min(loose, _TIGHTEN * point.gap)
+            effort.loose = min(effort.loose, _TOL_SHARE**2 * point.gap)
             stalled = point.objective >= previous * (1 - tol)  # degenerate: many columns must join
-            if round_ < _FREE_ROUNDS and not stalled:
+            if round_ < 2 and not stalled:  # later it only grows, so the loop cannot cycle
                 columns = _working_set(training, lam, point)
             else:
-                growth = _STALLED_GROWTH if stalled and _dear_rounds(training) else _GROWTH
-                size = max(len(point.near) - len(columns), _SPARE, int(growth * len(columns)))
+                size = max(len(point.near) - len(columns), SPARE, stalled * 2 * len(columns))
                 columns = np.union1d(columns, _largest(score, min(size, 2 * violations)))
-        elif solved:  # an optimum that the gap does not confirm: leave it to Newton and ADMM
-            trust_direct, loose = False, 0.0
-        elif loose:
-            loose = 0.0
+        elif effort.loose and not (point.vertex and block.small):
+            effort.loose = 0.0
+        elif status is not Status.STUCK:  # an optimum that the gap does not confirm
+            first, effort.loose = place + 1, 0.0
         else:
             break
     point.iterations, point.pivots = effort.iterations, effort.pivots
@@ -86,18 +81,18 @@ def solve_lower(
 def _working_set(training: Training, lam: Floats, point: Point) -> Indices:
     """Of the point's support and nearest rivals, those that may matter at this λ."""
     near = point.near
-    if len(near) <= _SMALL or len(point.correlations) != len(near) or _dear_rounds(training):
+    if len(near) <= 4 * SPARE or len(point.correlations) != len(near) or _costly_restart(training):
         return near
     x, penalty = np.zeros(len(near)), training.penalty.take(near, training.design.n)
     x[near.searchsorted(point.support)] = point.values
     score = penalty.priority(x, point.correlations, lam, training.norms[near])
     kept = (x != 0) | penalty.unpenalised_mask(len(near))
-    rivals = _RIVALS * np.count_nonzero(score[~kept] > 0) + _SUPPORT_SHARE * len(point.support)
+    rivals = _RIVALS * np.count_nonzero(score[~kept] > 0) + ROUGH * len(point.support)
     score[kept] = np.inf
-    return near[_largest(score, int(np.count_nonzero(kept) + rivals) + _SPARE)]
+    return near[_largest(score, int(np.count_nonzero(kept) + rivals) + SPARE)]
 
 
-def _dear_rounds(training: Training) -> bool:
+def _costly_restart(training: Training) -> bool:
     """With a piecewise linear loss another round costs far more than spare columns do."""
     return training.fit.structure == Structure.PIECEWISE_LINEAR
 
@@ -114,7 +109,7 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
     score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
     score[point.support] = score[training.unpenalised] = np.inf
     size = len(point.support)
-    rivals = size + max(size - _SMALL, 0) * _dear_rounds(training) + _SPARE
+    rivals = size + max(size - 4 * SPARE, 0) * _costly_restart(training) + SPARE
     point.near = _largest(score, size + rivals + len(training.unpenalised))
     point.correlations = g[point.near]
     return score
@@ -122,17 +117,17 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
 
 def null_model(training: Training) -> Point:
     """The solution for every large enough λ: the intercept and the unpenalised columns alone."""
-    if training.null_model is None:
+    workspace = training.workspace
+    if workspace.null_model is None:
         point = Point(np.empty(0, np.intp), np.empty(0), 0.0, training.fit.null_z)
         if len(training.unpenalised) and training.fit.length:
             block = Block(training, training.unpenalised, np.ones(len(training.penalty.names)))
-            x = block.prox(block.pack(point), np.ones(block.k + 1))
+            x = block.prox(block.pack(point), np.ones(block.k + block.intercepts))
             effort = Effort(MAX_ITER, training.work.direct)
-            x, z, _ = solve_block(block, x, point.z, _NULL_TOL, effort)
+            point = block.unpack(*solve_block(block, x, point.z, TIE, effort)[0][:2])
             training.work.add(effort.iterations, effort.pivots)
-            point = block.unpack(x, z)
-        training.null_model = point
-    return training.null_model
+        workspace.null_model = point
+    return workspace.null_model
 
 
 def objective_at(training: Training, lam: Floats, point: Point) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,21 +13,16 @@ from admmbda.common.lazy import lazy
 from admmbda.losses import DataFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.design import DenseDesign, Design
-from admmbda.lower.gram import GramCache, Products, WholeGram
-from admmbda.lower.hessian import Hessian
+from admmbda.lower.gram import WholeGram
 from admmbda.lower.point import Point
+from admmbda.lower.settings import BLAS_SPEEDUP, CACHED, CALL_COST, NEGLIGIBLE, ROUNDING
 from admmbda.lower.work import Work
+from admmbda.lower.workspace import Workspace
 from admmbda.penalties import Penalty
 
-_TALL, _MANY_ROWS, _FEW_COLUMNS = 8, 1000, 500
-"""With so many rows for each column, and in all, an eigendecomposition of the Gram matrix costs
-less than the passes over the rows that it saves."""
-_NARROW = 200
-"""With fewer columns than this, each fold's own Gram matrix costs next to nothing."""
-_RANK = 1e-14
-"""Eigenvalues below this fraction of the largest are rounding error."""
-_DUPLICATE = 1e-12
-"""Unit columns whose products with a random vector agree so closely are the same column."""
+_TALL = 8
+"""With so many rows for each column, an eigendecomposition of the Gram matrix costs less than the
+passes over the rows that it saves."""
 
 
 @dataclass(frozen=True)
@@ -74,30 +70,31 @@ class Training:
         )
         self.free = self.unpenalised[~self.penalty.has_bounds(self.unpenalised)]
         """The columns that neither a penalty nor a bound holds."""
-        self.hessian: Hessian | None = None
-        """The last one that a smooth loss needed."""
-        self.whole: tuple[WholeGram, Indices] | None = None
-        """The Gram matrix that it shares with other folds, and the rows of it that it lacks."""
-        self.null_model: Point | None = None
-        """The fit of the intercept and the unpenalised columns alone, once the solver has it."""
+        self.unit = self.typical_norm / math.sqrt(fit.total)
+        """The intercept for which a coordinate of 1 stands: its column is of typical length."""
+        self.workspace = Workspace()
+        self.shared_gram: Callable[[Indices, int], Table | None] | None = None
+        """Its products from a Gram matrix that it shares with other folds."""
 
     def subset(self, rows: Indices) -> "Training":
         """The same problem on some of these rows."""
-        part = Training(
+        return Training(
             self.design.subset(rows), self.fit.subset(rows), self.regulariser, self.work
         )
-        m, n = self.design.m, self.design.n
-        if isinstance(self.design, DenseDesign) and _NARROW < n <= m / 2 < len(rows):
-            counts = np.bincount(rows, minlength=m)
-            if counts.max() == 1:
-                self.whole = self.whole or (
-                    WholeGram(self.design, self.means, self.norms),
-                    rows[:0],
-                )
-                part.whole = (
-                    None if len(self.whole[1]) else (self.whole[0], np.flatnonzero(counts == 0))
-                )
-        return part
+
+    def share_gram(self, folds: list[tuple["Training", Indices]]) -> None:
+        """On tall, dense data, let these subsets take their Gram matrices from that of all rows."""
+        design = self.design
+        if not (isinstance(design, DenseDesign) and 2 * design.n <= design.m):
+            return
+        if design.n**2 * design.m <= BLAS_SPEEDUP**2 * CALL_COST:
+            return
+        whole = WholeGram(design, self.means, self.norms)
+        for part, rows in (*folds, (self, np.arange(design.m))):
+            counts = np.bincount(rows, minlength=design.m)
+            if counts.max() == 1 and 2 * len(rows) > design.m:
+                left_out = np.flatnonzero(counts == 0)
+                part.shared_gram = whole.without(left_out, part.design, part.means, part.norms)
 
     def scale_of(self, other: "Training") -> float:
         """The factor that carries a λ from these rows to the other's."""
@@ -107,8 +104,6 @@ class Training:
         """The same rows under another penalty on x, which leaves the same columns unpenalised."""
         other = copy.copy(self)
         other.penalty = penalty
-        if self.__dict__.get("_folded") is not None:
-            other._folded = self.reduced.with_penalty(penalty)
         return other
 
     def correlations(self, z: Floats) -> Floats:
@@ -151,20 +146,22 @@ class Training:
         return replace(point, values=part.clip_to_bounds(values / self.design.scale[point.support]))
 
     @lazy
-    def gram(self) -> GramCache:
-        return GramCache(self.design, self.means, self.fit.target, shared=self._shared_products())
+    def target_correlations(self) -> Floats:
+        """Aᵀ·target. For least squares the target is orthogonal to the intercept's column."""
+        return self.design.correlate(self.fit.target) * (self.norms > 0)
 
-    def _shared_products(self) -> Products | None:
-        if self.whole is None:
-            return None
-        return self.whole[0].without(self.whole[1], self.design, self.means, self.norms)
+    def free_columns(self, centred: bool, intercepts: int) -> Table:
+        """The free columns as rows, and then the intercept's."""
+        F = np.empty((intercepts, self.design.m))
+        if len(self.free):
+            F = self.design.dense(self.free, self.means[self.free] * centred, intercepts)
+        F[len(self.free) :] = self.unit * self.fit.ones
+        return F
 
     @lazy
     def free_basis(self) -> Table:
         """Orthonormal columns that span the intercept's column and the free ones."""
-        B = self.design.dense(self.free, self.means[self.free], int(self.intercept))
-        if self.intercept:
-            B[-1] = self.fit.ones
+        B = self.free_columns(True, int(self.intercept))
         return orth(B.T / np.linalg.norm(B, axis=1))
 
     @lazy
@@ -174,7 +171,7 @@ class Training:
         probe -= self.intercept * ones * (probe @ ones) / self.fit.total
         marks = np.abs(self.design.correlate(probe)) / np.where(self.norms > 0, self.norms, np.nan)
         order = np.argsort(marks)
-        same = np.diff(marks[order]) < _DUPLICATE
+        same = np.diff(marks[order]) < NEGLIGIBLE
         duplicates = np.zeros(len(marks), dtype=bool)
         duplicates[order[1:][same]] = duplicates[order[:-1][same]] = True
         return duplicates
@@ -182,24 +179,30 @@ class Training:
     @property
     def reduced(self) -> "Training":
         """A problem with the same solutions and objective, on fewer rows where that pays."""
-        return self._folded or self
+        if not self._compressible:
+            return self
+        kept = self.workspace.compressed = self.workspace.compressed or self._compressed()
+        return kept if kept.penalty is self.penalty else kept.with_penalty(self.penalty)
 
     @lazy
-    def _folded(self) -> "Training | None":
-        """For tall least squares: n + 1 rows that have the Gram matrix of [A target]."""
+    def _compressible(self) -> bool:
         fit, m, n = self.fit, self.design.m, self.design.n
-        tall = m >= max(_TALL * (n + 1), _MANY_ROWS) and n <= _FEW_COLUMNS
-        if not (tall and fit.structure in LEAST_SQUARES and fit.length):
-            return None
+        tall = m >= _TALL * (n + 1) and n**2 <= CACHED <= _TALL * n * m
+        return bool(tall and fit.structure in LEAST_SQUARES and fit.length)
+
+    def _compressed(self) -> "Training":
+        """For least squares: n + 1 rows that have the Gram matrix of [A target]."""
+        fit, n = self.fit, self.design.n
         gram = np.empty((n + 1, n + 1))
-        shared, every = self._shared_products(), np.arange(n)
-        gram[:n, :n] = shared(every, 0) if shared else self.design.gram(every, self.means)
-        gram[n, :n] = gram[:n, n] = self.design.correlate(fit.target)
+        every = np.arange(n)
+        shared = self.shared_gram(every, 0) if self.shared_gram else None
+        gram[:n, :n] = self.design.gram(every, self.means) if shared is None else shared
+        gram[n, :n] = gram[:n, n] = self.target_correlations
         gram[n, n] = fit.length**2
         norms = np.append(self.norms, fit.length)
         inverse = np.divide(1.0, norms, out=np.zeros(n + 1), where=norms > 0)
         values, vectors = np.linalg.eigh(gram * np.outer(inverse, inverse))
-        values[values < _RANK * values[-1]] = 0.0
+        values[values < ROUNDING * values[-1]] = 0.0
         factor = np.ascontiguousarray(norms[:, None] * vectors * np.sqrt(values))
         design = DenseDesign(factor[:n], np.zeros(n), np.arange(n + 1))
         return Training(

@@ -106,7 +106,7 @@ class Separable(Penalty):
         return _dual_norm(g, self._at(lam)[0], self.low, self.high)
 
     def conjugate(self, g: Floats, lam: Floats) -> float:
-        return _conjugate(g, *self._at(lam), self.low, self.high)
+        return best_response(g, *self._at(lam), self.low, self.high)[1]
 
     def priority(self, x: Floats, g: Floats, lam: Floats, norms: Floats) -> Floats:
         return _priority(g, self._at(lam)[0], self.low, self.high, norms)
@@ -198,18 +198,21 @@ def _dual_norm(g: Floats, w: Floats, low: Floats, high: Floats) -> float:
 
 
 @kernel
-def _conjugate(g: Floats, w: Floats, ridge: Floats, low: Floats, high: Floats) -> float:
-    total = 0.0
+def best_response(
+    g: Floats, w: Floats, ridge: Floats, low: Floats, high: Floats
+) -> tuple[Floats, float]:
+    """The x at which gᵀx − R(x) is greatest, and that value, R*(g); it may be infinite."""
+    best, total = np.zeros(len(g)), 0.0
     for j in range(len(g)):
         excess = abs(g[j]) - w[j]
         if excess > 0 or low[j] > 0 or high[j] < 0:
             size = excess / ridge[j] if excess > 0 else 0.0
-            x = min(max(size if g[j] > 0 else -size, low[j]), high[j])
+            x = best[j] = min(max(size if g[j] > 0 else -size, low[j]), high[j])
             if math.isinf(x):
-                return math.inf
+                return best, math.inf
             if x != 0:
                 total += g[j] * x - w[j] * abs(x) - 0.5 * ridge[j] * x * x
-    return total
+    return best, total
 
 
 @kernel

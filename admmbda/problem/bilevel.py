@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.common.labels import ColumnNames, column_names
@@ -22,6 +21,7 @@ from admmbda.problem.space import Space, build_space
 from admmbda.problem.validation import Evidence, Validation, effective_rows
 from admmbda.selection import Step
 
+_LARGE, _LOOSER = 500_000, 1e3
 _SAME = 1e-9
 """Rows whose random projections agree this closely, relatively, are copies of each other."""
 
@@ -50,17 +50,17 @@ class Fold:
     def rows_for(self, block: Block) -> Matrix:
         """The validation matrix that multiplies the block's x."""
         columns = block.columns
-        constant = np.full((int(block.has_intercept), self.validation.m), block.unit)
+        constant = np.full((block.intercepts, self.validation.m), self.training.unit)
         if block.dense:
             return np.vstack([self.validation.dense(columns, block.means), constant]).T
-        return sparse.vstack([self.validation.sparse(columns), constant], format="csr").T
+        return self.validation.sparse(columns, constant[0] if len(constant) else None).T
 
     def gradient(self, block: Block, slopes: Floats) -> Floats:
         """The gradient in the block's x of a function that has these slopes in the predictions."""
         gradient, total = self.validation.correlate(slopes, block.columns), slopes.sum()
         if block.dense and self.training.intercept:
             gradient -= total * block.means
-        return np.append(gradient, total * block.unit) if block.has_intercept else gradient
+        return np.append(gradient, total * self.training.unit) if block.intercepts else gradient
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Problem:
         names, chosen = names or column_names(X), Options(**options)
         X, y = as_rows(X, y)
         final, folds = chosen.training(X, y, as_weights(sample_weight, len(y)), names), []
-        fit, places = final.fit, np.full(len(y), -1)
+        fit, places, parts = final.fit, np.full(len(y), -1), []
         places[final.design.rows] = np.arange(final.design.m)  # −1 for a row of no weight
         for number, split in enumerate(splits):
             train, val = (_places_of(rows, places, number) for rows in split)
@@ -133,8 +133,10 @@ class Problem:
             judge = Validation.of(chosen.criterion, fit.loss, fit.y[val], weights)
             rows = final.design.subset(val).scaled(None, training.design.scale)
             folds.append(Fold(training, rows, judge, final.scale_of(training)))
+            parts.append((training, train))
         if not folds:
             raise ValueError("cv gave no splits, or none with a validation row that has weight")
+        final.share_gram(parts)
         return cls._of(chosen, final, folds)
 
     @classmethod
@@ -198,6 +200,16 @@ class Problem:
         if len(self.folds) == 1:
             return [pooled]
         return np.split(pooled, np.cumsum([fold.validation.m for fold in self.folds[:-1]]))
+
+    @cached_property
+    def search_tol(self) -> float:
+        """The gap to which every method solves while it searches. The returned model gets `tol`.
+
+        On large data the last digits of a solve cost as much as the rest, and move no choice.
+        """
+        design = self.final.design
+        large = design.m * design.n >= _LARGE
+        return max(min(_LOOSER * self.tol, _LOOSER**-1), self.tol) if large else self.tol
 
     @property
     def rough(self) -> bool:

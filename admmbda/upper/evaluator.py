@@ -88,7 +88,7 @@ class Evaluator:
             self.seen.append(found)
         self.recent[slot], self._places[slot] = found, theta
         if not found.converged:
-            self.short_solves += sum(point.gap > self.problem.tol for point in found.points)
+            self.short_solves += sum(point.gap > self.problem.search_tol for point in found.points)
         if not self.history or found.beats(self.best):
             beaten, self.best = self.best if self.history else found, found
             if not any(beaten is kept for kept in self.recent.values()):
@@ -182,7 +182,7 @@ class Evaluator:
     def _solve(self, theta: Floats, warm: Evaluation | None, number: int) -> Solved:
         problem, fold = self.problem, self.problem.folds[number]
         lam, start = np.exp(theta) * fold.scale, warm.starts[number] if warm else None
-        own = solve_lower(fold.training.reduced, lam, problem.tol, start)
+        own = solve_lower(fold.training.reduced, lam, problem.search_tol, start)
         point = self.chooser(problem, fold, lam, own) if self.chooser else own
         return own, point, fold.predict(point)
 
@@ -191,7 +191,7 @@ class Evaluator:
         predicted = np.concatenate(predictions)
         error, reducible = self.problem.judge.measure(predicted)
         size = sum(np.count_nonzero(self._penalised[p.support]) for p in points) / len(points)
-        converged = all(point.gap <= self.problem.tol for point in points)
+        converged = all(point.gap <= self.problem.search_tol for point in points)
         index = len(self.history)
         return Evaluation(
             theta,

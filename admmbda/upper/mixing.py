@@ -57,7 +57,8 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
         # Λ's unit has a norm's curvature ‖z‖/‖r‖ at x = 0, and it grows as the residual shrinks.
         ridge *= math.sqrt(max(whole / noise, 1.0))
     shared = np.where(ridges, space.unit + math.log(ridge), space.gather(start.theta))
-    if (np.exp(shared) <= evaluate.equivalents(start))[ridges].any():
+    reached = np.maximum(evaluate.equivalents(start), math.e * np.exp(space.gather(best.theta)))
+    if (np.exp(shared) <= reached)[ridges].any():
         return
     before = None
     for cut in _DENSE_CUTS:

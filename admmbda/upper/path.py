@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from admmbda.lower.settings import ROUGH
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 
@@ -41,7 +42,7 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
     space, long_step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
     shared = np.where(terms, space.high, space.low)
     path = [evaluate.shared(shared)]
-    last_gain, step, columns = path[0], long_step, np.count_nonzero(evaluate.problem.final.norms)
+    last_gain, step, floor = path[0], long_step, None
     rows = evaluate.problem.folds[0].training.design.m
     while (shared > space.low).any():
         shared = space.clip(np.where(terms, shared - step, shared))
@@ -51,7 +52,7 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
         path.append(found)
         if last_gain.error - found.error > _NOTABLE_GAIN * last_gain.reducible:
             last_gain = found
-        elif found.size >= _horizon(last_gain, null=path[0]):
+        elif found.size >= _horizon(last_gain, null=path[0]) or _interpolates(found, path[0]):
             break
         swelling = found.size > _SWELLING * before.size + _SWELLING_FEATURES
         bias_alone = before.error * math.exp(-_BIAS_POWER * step)
@@ -59,12 +60,20 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
         step = _SHORT_STEP * long_step if swelling or slowing else long_step
         if found.size > max(rows / 2, _BURST * before.size):
             step *= _SHORT_STEP
-        if (
-            found.size >= _FULL * columns
-            and abs(before.error - found.error) < _FLAT * found.reducible
-        ):
-            step = math.inf  # nothing is left to enter or to gain, but for a column in tiny units
+        flat = abs(before.error - found.error) < _FLAT * found.reducible
+        if flat and 0 < _FULL * found.size <= before.size and floor is None:
+            # Nothing seems left to enter or to gain, but there may be columns in tiny units.
+            floor = evaluate.shared(space.low)
+            if _FULL * floor.size <= found.size:
+                break
     return path
+
+
+def _interpolates(found: Evaluation, null: Evaluation) -> bool:
+    """Whether the training rows are fitted so closely that a smaller λ would change little."""
+    training = found.folds[0].training.reduced
+    left = training.fit.value(training.predict(found.starts[0]))
+    return left * null.reducible < ROUGH * null.starts[0].objective * found.reducible
 
 
 def _horizon(last_gain: Evaluation, null: Evaluation) -> float:

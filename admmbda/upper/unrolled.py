@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import svds
 
-from admmbda.arrays import Floats, Matrix, Table
+from admmbda.arrays import Floats, Table
 from admmbda.lower.block import Block
+from admmbda.lower.saddle import squared_norm
 from admmbda.penalties import Separable
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection
@@ -22,7 +22,6 @@ from admmbda.upper.settings import UnrolledSettings
 _START = (0.2, 1e-4)
 """The first λ of a norm and of a ridge, in their units."""
 _PAPER_TOL = 1e-4
-_LARGEST_GRAM = 500
 
 
 class Unrolled(ABC):
@@ -36,13 +35,13 @@ class Unrolled(ABC):
         self.fold, self.settings = fold, settings
         self.block = block = Block(training, np.arange(training.design.n), np.ones(count))
         self.A, self.b = block.B.T, block.fit.target
-        self.norm_squared = _norm_squared(self.A)
+        self.norm_squared = squared_norm(self.A)
         self.A_val = fold.rows_for(block)
         # F's Hessian is taken as a multiple of the squared error's, which it is for that criterion.
         null, weights = np.full(fold.validation.m, training.fit.offset), fold.judge.weights
         steepness = (fold.judge.gradient(null) ** 2 / weights).sum()
         self.curvatures = weights * (steepness / (2 * fold.judge.measure(null)[1] or np.inf) or 1.0)
-        self.lipschitz = _norm_squared(sparse.diags_array(np.sqrt(self.curvatures)) @ self.A_val)
+        self.lipschitz = squared_norm(sparse.diags_array(np.sqrt(self.curvatures)) @ self.A_val)
         self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
 
     def retune(self, lam: Floats, depth: float) -> None:
@@ -111,11 +110,3 @@ def descend(
         change = float(np.linalg.norm(np.exp(moved) - lam) / (1 + np.linalg.norm(lam)))
         theta, previous = moved, direction
     return evaluate.finish()
-
-
-def _norm_squared(A: Matrix) -> float:
-    """‖A‖₂², or 1 for a matrix of zeros."""
-    if sparse.issparse(A) and min(A.shape) > _LARGEST_GRAM and A.count_nonzero():
-        return float(svds(A, k=1, v0=np.ones(min(A.shape)), return_singular_vectors=False)[0]) ** 2
-    gram = A @ A.T if A.shape[0] < A.shape[1] else A.T @ A
-    return float(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1]) or 1.0

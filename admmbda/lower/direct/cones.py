@@ -71,8 +71,8 @@ class ConeScaling:
         )
 
     def curvature(self, dt: Floats) -> Floats:
-        diagonal, bends = self.curvature_parts
-        return diagonal * dt - bends * self.cones.spread(self.cones.dot(bends, dt))
+        diagonal, low_rank = self.curvature_parts
+        return diagonal * dt - low_rank * self.cones.spread(self.cones.dot(low_rank, dt))
 
     def rise(self, dy: Floats) -> Floats:
         """The change in height that goes with dy."""

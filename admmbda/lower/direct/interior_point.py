@@ -15,97 +15,57 @@ from admmbda.arrays import Floats
 from admmbda.common import interrupt
 from admmbda.losses import DataFit, Linf, Structure
 from admmbda.lower.block import Block
+from admmbda.lower.direct.active_set_newton import finish
 from admmbda.lower.direct.cones import Cones, Scaling
+from admmbda.lower.direct.interior_cost import accepts
 from admmbda.lower.direct.normal_equations import MirroredEquations, NormalEquations, Solve
-from admmbda.lower.direct.outcome import Outcome
+from admmbda.lower.direct.outcome import Effort, Outcome, Status
 from admmbda.lower.direct.row_form import RowForm, row_form
+from admmbda.lower.settings import (
+    MOST_STEPS,
+    NEGLIGIBLE,
+    ROUGH,
+)
 
-TYPICAL_STEPS, _MOST_STEPS = 18, 80
-_LARGEST_FACTOR = 4000
-_FIRST_SLACK = 0.5
-"""The start is this far inside the cones, as a fraction of the objective."""
-_STALLED = 1e-3
-"""So short a step means that rounding error has taken over."""
+__all__ = ["accepts", "solve"]
+
 _INSIDE = 0.99
-"""A step goes this far toward the boundary of the cones."""
-_PRECISIONS, _FINEST = (0.03, 1e-4), 1e-11
-"""It stops at the first of these fractions of `tol` that leaves room to zero the small entries."""
-_RESTING = 1e-2
-"""A coefficient is zero if its share of the target is below this multiple of its multiplier's
-relative distance from its bound."""
-_ROUGH, _FEW_VIOLATORS = 1e-2, 0.03
-"""At this precision it looks whether the working set will do. Pivots from the solution can add a
-few columns, as a fraction of those it has, for less than starting over costs."""
-_BLAS_SPEEDUP, _STEP_OVERHEAD, _STEP_CALLS = 6, 300, 1e6
-"""A step's cost, in the pivots' multiplications. It never changes a result's certificate."""
-_WIDER, _DEARER = 1.1, 2
-"""A working set that will not do is widened in such steps, until a step costs so much more."""
+"""A step goes this far toward the boundary of the cones, as in CVXOPT."""
+_WARM = 0.5
+"""The start is this blend of the guess with the cones' centre (Skajaa, Andersen and Ye, 2013)."""
+_EARLY = 1e-2
+"""At this precision the support is plain, so it looks whether the working set will do."""
 
 
-class Outgrown(Exception):
-    """The solution needs columns outside the working set. It carries the rough (x, z) and steps."""
+def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Outcome:
+    """While the working set may change, it stops as soon as it is plain that columns are missing.
 
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-
-
-def accepts(block: Block) -> bool:
-    terms, m = block.terms, block.training.design.m
-    if terms is None or block.fit.structure not in (
-        Structure.PIECEWISE_LINEAR,
-        Structure.EUCLIDEAN,
-    ):
-        return False
-    bounded = np.isfinite(terms.low).any() or np.isfinite(terms.high).any()
-    return min(block.k, m) <= _LARGEST_FACTOR and not bounded
-
-
-def step_cost(block: Block, k: int) -> float:
-    """What a step would cost if the block had k columns."""
-    m = block.training.design.m
-    order, cones = min(k, m), k + m * (2 if isinstance(block.fit.loss, Linf) else 1)
-    products = (k * m if block.dense else order**2 / 3) * order
-    return products / _BLAS_SPEEDUP + _STEP_OVERHEAD * cones + _STEP_CALLS
-
-
-def next_size(block: Block) -> int:
-    """Every solve starts from nothing, so spare columns are worth having while they are cheap."""
-    k, limit = block.k, _DEARER * step_cost(block, block.k)
-    while k < block.training.design.n and step_cost(block, wider := int(_WIDER * k) + 1) < limit:
-        k = wider
-    return k
-
-
-def solve(
-    block: Block, x: Floats, z: Floats, tol: float, budget: int, may_grow: bool = False
-) -> Outcome:
-    """With `may_grow`, it raises `Outgrown` as soon as it is plain that columns are missing."""
-    form, steps = row_form(block, x, z), 0
+    Pivots from the solution can add a few of those for less than starting over costs.
+    """
+    form = row_form(block, x, z)
     system = _System(form, block.fit)
 
-    def advance(precision: float) -> Outcome:
-        nonlocal steps
+    def advance(precision: float) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            steps += system.run(precision, min(budget, _MOST_STEPS) - steps)
+            effort.pivots += system.run(precision, min(effort.left, MOST_STEPS))
         form.x, form.z = system.rounded(block.fit.length), system.y[: system.m] + system.middle
-        return Outcome(*form.back(len(x), len(z)), steps, False)
+        return form.back(len(x), len(z))
 
-    if may_grow:
-        found, few = advance(_ROUGH), _FEW_VIOLATORS * block.k * block.pivotable
-        if steps < budget and block.violators(found.x, found.z) > few:
-            raise Outgrown(found)
-    for precision in _PRECISIONS:
-        found = advance(max(precision * tol, _FINEST))
-        if block.gap(found.x, found.z) <= tol:
-            return found
+    if effort.loose:
+        found = advance(_EARLY)
+        if effort.left > 0 and block.violators(*found) > ROUGH * block.k * block.pivotable:
+            return Outcome(*found, Status.OUTGROWN)
+    for share in (ROUGH, ROUGH**3):  # the first that leaves room to zero the small entries
+        found = advance(max(share * tol, NEGLIGIBLE))
+        if block.gap(*found) <= tol:
+            return finish(block, *found, tol, effort)
     if block.dense and np.count_nonzero(form.x) >= len(z):
         # Of an exact fit, even the dust that was rounded off matters: the support makes up for it.
         (support,), lost = form.x.nonzero(), (system.x - form.x) @ form.C
         form.x = form.x.copy()
         form.x[support] += np.linalg.lstsq(form.C[support].T, lost)[0]
-        other = Outcome(*form.back(len(x), len(z)), steps, False)
-        return min(found, other, key=lambda each: block.gap(each.x, each.z))
-    return found
+        found = min(found, form.back(len(x), len(z)), key=lambda each: block.gap(*each))
+    return finish(block, *found, tol, effort)
 
 
 class _System:
@@ -132,13 +92,20 @@ class _System:
             weights.append(terms.group_weights[groups])
         self.places = np.concatenate([self.single, self.grouped])
         self.cones = Cones(np.concatenate(member), np.concatenate(weights))
-        self.x, self.y = form.x, np.zeros(self.m + len(self.places))
+        self.x, self.y = form.x, _WARM * self._multipliers(form.z)
         self.t = self._lift(self.x)
         self.t[: self.m] -= form.b
         lengths = self.cones.lengths(self.t)
         self.first = float(self.cones.weights @ lengths) or 1.0
-        self.height = lengths + _FIRST_SLACK * self.first / len(lengths) / self.cones.weights
+        self.height = lengths + (1 - _WARM) * self.first / len(lengths) / self.cones.weights
         self.infeasibility = 1.0
+
+    def _multipliers(self, z: Floats) -> Floats:
+        """The y that goes with the rows' multipliers z, cut to fit its cones."""
+        rest, w = -(self.C @ z) - self.form.terms.ridge * self.form.x, self.form.terms.w
+        own = np.clip(rest, -w, w)
+        y = np.concatenate([z - self.middle, own[self.single], (rest - own)[self.grouped]])
+        return y / self.cones.spread(np.maximum(self.cones.lengths(y) / self.cones.weights, 1.0))
 
     def _lift(self, x: Floats) -> Floats:
         return np.concatenate([self.Ct @ x, x[self.places]])
@@ -172,7 +139,7 @@ class _System:
             centring = float((1 - reach) ** 3 * slack / len(height))
             dx, d_height, dt, dy = direction(scaling.corrector(d_height, dt, dy, centring))
             reach = min(_INSIDE * scaling.longest_step(d_height, dt, dy), 1.0)
-            if not (reach > _STALLED and math.isfinite(dx @ dx + dy @ dy)):
+            if not (reach > ROUGH**2 and math.isfinite(dx @ dx + dy @ dy)):
                 return step
             self.x, self.y = self.x + reach * dx, self.y + reach * dy
             self.height, self.t = height + reach * d_height, t + reach * dt
@@ -199,21 +166,21 @@ class _System:
 
     def _factor(self, scaling: Scaling) -> Solve | None:
         """A solver for the normal equations, whose matrix is lower·curvature·lift + ridge."""
-        m, cones, (diagonal, bends) = self.m, self.cones, scaling.curvature_parts
+        m, cones, (diagonal, low_rank) = self.m, self.cones, scaling.curvature_parts
         rows, diagonal = diagonal[:m], diagonal[m:]
         own = np.bincount(self.places, diagonal, self.k) + self.form.terms.ridge
         vectors = None
         if count := len(self.grouped):
             member = cones.member[-count:]
             vectors = np.zeros((member.max() - member.min() + 1, self.k))
-            vectors[member - member.min(), self.grouped] = bends[-count:]
-        return self.equations.factor(own, rows, vectors, bends[:m] if self.one_norm else None)
+            vectors[member - member.min(), self.grouped] = low_rank[-count:]
+        return self.equations.factor(own, rows, vectors, low_rank[:m] if self.one_norm else None)
 
     def rounded(self, length: float) -> Floats:
         """x, with zeros where t is tiny and y is not on its bound."""
         cones, C, x, t = self.cones, self.C, self.x.copy(), self._lift(self.x)
         squares = C.multiply(C).sum(axis=1) if sparse.issparse(C) else np.vecdot(C, C)
         t[self.m :] *= np.sqrt(np.ravel(squares))[self.places] / length
-        resting = cones.lengths(t) < _RESTING * (1 - cones.lengths(self.y) / cones.weights)
+        resting = cones.lengths(t) < _EARLY * (1 - cones.lengths(self.y) / cones.weights)
         x[self.places[resting[cones.member[self.m :]]]] = 0.0
         return x

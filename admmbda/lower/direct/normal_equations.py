@@ -9,13 +9,9 @@ from scipy import sparse
 from admmbda.arrays import Floats, Matrix, Table
 from admmbda.common.lazy import lazy
 from admmbda.lower.cholesky import back_solve, factorise
-from admmbda.lower.gram import weighted_gram
-from admmbda.lower.saddle import inverse_bends
-
-_REGULARISATION = (1e-14, 1e-11, 1e-8)
-"""Relative shifts of the diagonal, tried in turn until the factorisation succeeds."""
-_WIDE = 1.2
-"""With more coordinates than this for each row, the system is solved in the rows' space."""
+from admmbda.lower.products import weighted_gram
+from admmbda.lower.saddle import inverse_low_rank
+from admmbda.lower.settings import HALF_DIGITS, NEGLIGIBLE, ROUNDING, TIE
 
 Solve = Callable[[Floats, Floats], tuple[Floats, Floats | None]]
 """Takes (f, g), and gives the dx with H dx + C dz = f and Cᵀdx − K dz = g. It gives dz as well
@@ -34,20 +30,24 @@ class NormalEquations:
         return self.C.T.tocsr() if sparse.issparse(self.C) else self.C.T
 
     def factor(
-        self, own: Floats, rows: Floats, own_bends: Table | None = None, bend: Floats | None = None
+        self,
+        own: Floats,
+        rows: Floats,
+        own_low_rank: Table | None = None,
+        bend: Floats | None = None,
     ) -> Solve | None:
-        """H lacks the outer product of each row of `own_bends`, and K⁻¹ that of `bend`."""
-        form = self._by_rows if len(own) > _WIDE * len(rows) else self._by_columns
-        return form(own, rows, own_bends, bend)
+        """H lacks the outer product of each row of `own_low_rank`, and K⁻¹ that of `bend`."""
+        form = self._by_rows if len(own) > len(rows) else self._by_columns
+        return form(own, rows, own_low_rank, bend)
 
     def _by_columns(
-        self, own: Floats, rows: Floats, own_bends: Table | None, bend: Floats | None
+        self, own: Floats, rows: Floats, own_low_rank: Table | None, bend: Floats | None
     ) -> Solve | None:
         C, matrix = self.C, weighted_gram(self.Ct.T, rows)
         if bend is not None:
             matrix -= np.outer(C @ bend, C @ bend)
-        if own_bends is not None:
-            matrix -= own_bends.T @ own_bends
+        if own_low_rank is not None:
+            matrix -= own_low_rank.T @ own_low_rank
         if (inverse := _definite(matrix, own)) is None:
             return None
 
@@ -57,17 +57,17 @@ class NormalEquations:
         return solve
 
     def _by_rows(
-        self, own: Floats, rows: Floats, own_bends: Table | None, bend: Floats | None
+        self, own: Floats, rows: Floats, own_low_rank: Table | None, bend: Floats | None
     ) -> Solve | None:
         # A free coordinate borrows the least curvature of the others, as a proximal term.
         own[own == 0] = own.min(initial=rows.min(), where=own > 0)
         matrix, extra = weighted_gram(self.C.T, 1 / own), np.empty((0, len(own)))
-        if own_bends is not None:
-            extra = inverse_bends(own_bends, own)
+        if own_low_rank is not None:
+            extra = inverse_low_rank(own_low_rank, own)
             images = self.Ct @ extra.T
             matrix += images @ images.T
         if bend is not None:
-            (image,) = inverse_bends(bend[None], rows)
+            (image,) = inverse_low_rank(bend[None], rows)
             matrix += np.outer(image, image)
         if (inverse := _definite(matrix, 1 / rows)) is None:
             return None
@@ -91,14 +91,18 @@ class MirroredEquations(NormalEquations):
         self.merged = NormalEquations(C[:, : self.half].copy())
 
     def factor(
-        self, own: Floats, rows: Floats, own_bends: Table | None = None, bend: Floats | None = None
+        self,
+        own: Floats,
+        rows: Floats,
+        own_low_rank: Table | None = None,
+        bend: Floats | None = None,
     ) -> Solve | None:
         upper, lower, unit = rows[: self.half], rows[self.half :], self.unit
         total = upper + lower
         coupling = upper * lower / total
         own[-1] += 4 * unit**2 * coupling.sum()
         self._set_last_row(unit * (lower - upper) / total)
-        if (merged := self.merged.factor(own, total, own_bends)) is None:
+        if (merged := self.merged.factor(own, total, own_low_rank)) is None:
             return None
 
         def solve(f: Floats, g: Floats) -> tuple[Floats, Floats | None]:
@@ -126,7 +130,7 @@ def _definite(matrix: Table, diagonal: Floats) -> Inverse | None:
     entries += diagonal
     entries[entries == 0] = 1.0
     kept = entries.copy()
-    for shift in _REGULARISATION:
+    for shift in (ROUNDING, NEGLIGIBLE, TIE, HALF_DIGITS):  # of the diagonal, until it factorises
         entries[:] = kept * (1 + shift)
         if factorise(matrix):
             return partial(back_solve, matrix)

@@ -4,90 +4,77 @@ import math
 
 import numpy as np
 
-from admmbda.arrays import Floats, Table
+from admmbda.arrays import Floats
 from admmbda.losses import Structure
 from admmbda.lower.block import Block
-from admmbda.lower.certificate import ROUNDING
-from admmbda.lower.direct.outcome import Outcome
-from admmbda.lower.direct.quadratic import approach, first_budget, has_gram_and_terms
+from admmbda.lower.direct.outcome import Effort, Outcome, Status
+from admmbda.lower.quadratic import Model, minimise
+from admmbda.lower.settings import ARMIJO, MOST_STEPS, NEGLIGIBLE, ROUNDING
 
-__all__ = ["accepts", "first_budget", "solve"]
-
-_ROUNDS, _HALVINGS = 100, 60
-_UNSETTLED = 3
-"""After so many rounds whose sweeps over groups do not settle, Newton steps take over."""
-_ARMIJO = 1e-4
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
-"""Every row's curvature is at least the damping times the mean, so that a loss with
-straight parts has a step. It rises when a step must be cut short."""
-_CHEAP = 3e6
-"""With fewer multiplications than this, each round has a new Hessian. Otherwise it is kept, since
-a round with an old one costs only two passes over the columns."""
-_DRIFT_PER_COLUMN, _DRIFT = 1e-3, (0.05, 0.25)
-"""The more a Hessian costs, the further the curvatures may drift before it is replaced."""
-_EXACT = 1e-3
-"""With new Hessians each round squares the error, so aiming this far below `tol` is nearly free."""
-_UNSEEN = 0.05
-"""A gain within rounding error ends the rounds; with an old Hessian, one well within it."""
-_FREE_SLOPE = 1e-2
-"""An unpenalised coordinate's slope is judged against this fraction of the largest it could be."""
+_FIRST_DAMPING, _RELIEF = 1e-3, 10
+"""Every row's curvature is at least the damping times the mean, so that a loss with straight parts
+has a step. It rises when a step must be cut short, and otherwise falls by that factor."""
 
 
 def accepts(block: Block) -> bool:
-    return block.fit.structure == Structure.SMOOTH and has_gram_and_terms(block)
+    return block.fit.structure in (Structure.QUADRATIC, Structure.SMOOTH) and bool(block.terms)
 
 
-def solve(block: Block, x: Floats, z: Floats, tol: float, budget: int) -> Outcome:
-    fit, k, scales = block.fit, block.k, block.scales
-    u, damping, total = block.predict(x), _FIRST_DAMPING, 0
-    failures = 0
-    loss, penalty = fit.value(u), block.penalty.value(x[:k], block.lam)
-    cheap, steps, step = len(u) * k**2 < _CHEAP, 1.0 / (fit.null_curvature * scales**2), 1.0
-    for _ in range(_ROUNDS):
-        z = fit.gradient(u)
-        gradient, size = block.correlate(z), math.sqrt(z @ z)
-        violation = np.abs(block.prox(x - steps * gradient, steps) - x) / steps
-        allowed = (
-            np.maximum(np.abs(gradient), _FREE_SLOPE * size * scales)
-            * tol
-            * (_EXACT if cheap else 1)
-        )
-        if (violation <= allowed).all() or loss <= fit.rounding_floor(0.0):
-            return Outcome(x, z, total, True)
-        curvature = fit.curvature(u)
-        floor = damping * (fit.ones**2 @ curvature / fit.total or fit.null_curvature)
-        drift = 0.0 if cheap or step < 1 else min(max(_DRIFT_PER_COLUMN * k, _DRIFT[0]), _DRIFT[1])
-        moving = (x != 0) | (violation > 0)
-        moving[k:] = True
-        G = block.hessian(np.flatnonzero(moving[:k]), np.maximum(curvature, floor), drift)
-        target, spent, solved = _model_minimum(block, G, gradient, x, moving, tol, budget - total)
-        d, change = target - x, block.penalty.value(target[:k], block.lam) - penalty
-        promise, along, objective = gradient @ d + change, block.predict(d), loss + penalty
-        noise, step, total = ROUNDING * objective + fit.rounding_floor(0.0) / 10, 1.0, total + spent
-        for _ in range(_HALVINGS):
-            new = x + step * d if step < 1 else target
-            loss, penalty = fit.value(u + step * along), block.penalty.value(new[:k], block.lam)
-            if loss + penalty <= objective + _ARMIJO * step * promise + noise:
+def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Outcome:
+    fit, terms, k = block.fit, block.terms, block.k
+    assert terms is not None
+    quadratic, model, step, setbacks = fit.structure == Structure.QUADRATIC, None, 1.0, 0
+    if quadratic and block.pivotable and not block.intercepts:  # no pass over the rows is needed
+        model = Model(block, terms, np.zeros(k), -block.training.target_correlations[block.columns])
+        found = minimise(model, x, True, effort.left)
+        effort.pivots += found.steps
+        if found.exact:
+            return Outcome(x, block.predict(x) - fit.target, _ending(found.rate))
+    u, damping, floor = block.predict(x), _FIRST_DAMPING, fit.rounding_floor(0.0)
+    (loss, z, curvatures), penalty = fit.expand(u), block.penalty.value(x[:k], block.lam)
+    promise, status = math.inf, Status.SOLVED
+    for _ in range(MOST_STEPS):
+        gradient = block.correlate(z)
+        goal = tol if block.small else max(tol, effort.loose)
+        if loss <= floor or (promise <= goal * loss and _near(block, x, gradient, loss, goal)):
+            return Outcome(x, z, status)
+        if effort.left <= 0 or setbacks > 2:
+            break
+        hessian = None if quadratic else fit.hessian(curvatures, damping)
+        model, target = Model(block, terms, x, gradient, hessian, model), x.copy()
+        found = minimise(model, target, False, effort.left)
+        effort.pivots, status = effort.pivots + max(found.steps, 1), _ending(found.rate)
+        setbacks += not found.reached and model.terms.member is not None
+        d, objective, step = target - x, loss + penalty, 1.0
+        promise = penalty - block.penalty.value(target[:k], block.lam) - gradient @ d
+        along, noise = block.predict(d), ROUNDING * objective + floor / _RELIEF
+        while True:
+            new, moved = (x + step * d, u + step * along) if step < 1 else (target, u + along)
+            expansion, penalty = fit.expand(moved), block.penalty.value(new[:k], block.lam)
+            if expansion[0] + penalty <= objective - ARMIJO * step * promise + noise:
                 break
-            step /= 2
-        else:
-            return Outcome(x, z, total, False)
-        x, u = new, u + step * along
-        damping = min(damping / step**2, 1.0) if step < 1 else max(damping / 10, _LEAST_DAMPING)
-        stalled = -promise <= (noise if cheap else _UNSEEN * noise)
-        failures += not solved
-        if stalled or total >= budget or failures > _UNSETTLED * (not block.penalty.separable):
-            return Outcome(x, fit.gradient(u), total, bool(stalled))
-    return Outcome(x, fit.gradient(u), total, False)
+            if (step := step / 2) < ROUNDING**2:
+                return Outcome(x, z, Status.STUCK)
+        x, u, (loss, z, curvatures) = new, moved, expansion
+        if promise <= noise or (quadratic and found.exact):
+            return Outcome(x, z, status if found.reached else Status.STUCK)
+        damping = min(damping / step**2, 1.0) if step < 1 else max(damping / _RELIEF, NEGLIGIBLE)
+        if step < 1:
+            block.training.workspace.spent = math.inf  # an old Hessian may be to blame
+    return Outcome(x, z, Status.STUCK)
 
 
-def _model_minimum(
-    block: Block, G: Table, gradient: Floats, x: Floats, moving: np.ndarray, tol: float, budget: int
-) -> tuple[Floats, int, bool]:
-    """The minimum of the quadratic model over the `moving` coordinates, whose Hessian is G."""
-    assert block.terms is not None
-    target, part = x.copy(), x[moving]
-    terms = block.terms.take(moving)
-    steps, solved = approach(block, G, -gradient[moving], terms, part, tol, budget)
-    target[moving] = part
-    return target, max(steps, 1), solved
+def _ending(rate: float) -> Status:
+    return Status.SOLVED if math.isnan(rate) else Status.VERTEX
+
+
+def _near(block: Block, x: Floats, gradient: Floats, loss: float, tol: float) -> bool:
+    """Whether the penalty's share of the duality gap, which needs no pass, is within `tol`."""
+    g = -gradient
+    g[block.free] = 0.0
+    g, x, penalty, lam = g[: block.k], x[: block.k], block.penalty, block.lam
+    value, product, share = penalty.value(x, lam), x @ g, 1.0 / max(penalty.dual_norm(g, lam), 1.0)
+    gap = value + min(
+        penalty.conjugate(g, lam) - product, (1 - share) ** 2 * loss - share * product
+    )
+    return bool(gap <= tol * (loss + value))

@@ -9,11 +9,11 @@ from admmbda.arrays import Floats, Matrix
 from admmbda.losses import L1, Linf
 from admmbda.losses.residual import ResidualFit
 from admmbda.lower.block import Block
+from admmbda.lower.settings import NEGLIGIBLE
 from admmbda.penalties import Terms
 
 _DWARFING = 1e6
-_EXACT = 1e-12
-"""A largest residual below this fraction of the target's length is zero."""
+"""Columns whose lengths differ by more would cost the pivots' factor half its digits."""
 
 
 @dataclass
@@ -73,16 +73,16 @@ def row_form(block: Block, x: Floats, z: Floats) -> RowForm:
     if not isinstance(loss, Linf):
         below, above = (loss.below, loss.above) if isinstance(loss, L1) else (-1.0, 1.0)
         return RowForm(C, b, below, above, terms, x, z, scale)
-    terms, level = terms.with_free_coordinate(), fit.value(block.predict(x))
-    terms.w[-1], terms.low[-1] = block.unit, 0.0
+    terms, level = terms.with_free(1), fit.value(block.predict(x))
+    terms.w[-1], terms.low[-1] = block.training.unit, 0.0
     if block.dense:
         both = np.empty((len(C) + 1, 2, len(b)))
-        both[:-1, 0], both[-1] = C, -block.unit
+        both[:-1, 0], both[-1] = C, -block.training.unit
         np.negative(C, out=both[:-1, 1])
         C = both.reshape(len(both), -1)
     else:
-        band = np.full((1, 2 * len(b)), -block.unit)
+        band = np.full((1, 2 * len(b)), -block.training.unit)
         C = sparse.vstack([sparse.hstack([C, -C]), band], format="csr")
-    x = np.append(x, level / block.unit if level > _EXACT * fit.length else 0.0)
+    x = np.append(x, level / block.training.unit if level > NEGLIGIBLE * fit.length else 0.0)
     z = np.maximum(np.concatenate([z, -z]), 0.0)
     return RowForm(C, np.concatenate([b, -b]), 0.0, 2.0, terms, x, z, scale)

@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.compiled import ZERO, routine
+from admmbda.compiled import ZERO, inlined, routine
+from admmbda.lower.settings import ROUNDING
 
 _CANCELLED = 0.1
 """A projection that leaves less than this of a squared length is repeated, for its lost digits."""
-_DEPENDENT = 1e-13
 
 
-@routine
+@inlined
 def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     total = 0.0
     for i in range(np.uintp(start), np.uintp(stop)):
@@ -25,7 +25,7 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     return total
 
 
-@routine
+@inlined
 def axpy(scale: float, a: Floats, out: Floats, start: int, stop: int) -> None:
     for i in range(np.uintp(start), np.uintp(stop)):
         out[i] += scale * a[i]
@@ -125,7 +125,7 @@ def append_column(R: Table, Q: Table, v: Floats, work: Floats, size: int, width:
     """Add the column v to the matrix QᵀR, unless it depends on those already there."""
     length = math.sqrt(dot(v, v, ZERO, width))
     rest = project_out(Q, v, work, size, width)
-    if size >= width or not rest > _DEPENDENT * length:
+    if size >= width or not rest > 4 * ROUNDING * length:
         return False
     for i in range(size):
         R[i, size] = work[i]

@@ -7,11 +7,10 @@ import math
 from admmbda.arrays import Indices, Table
 from admmbda.compiled import ZERO, routine
 from admmbda.lower.heap import heapify, sift
+from admmbda.lower.settings import ROUNDING
 
 SETTLED = 2
 """After more full Newton steps than this on one face, what is left of its slope is rounding."""
-_LEVEL = 1e-13
-"""A slope that has shrunk to this fraction of its start counts as zero."""
 
 
 @routine
@@ -63,7 +62,7 @@ def minimise(
     for i in range(count):
         heap[i] = i
     heapify(kinks[0], heap, count)
-    level = _LEVEL * slope
+    level = 4 * ROUNDING * slope  # what is left of a slope that should be zero
     while count > 0:
         first = heap[0]
         step = kinks[0, first]

@@ -28,14 +28,12 @@ from admmbda.lower.pivots.factor import (
     project_out,
 )
 from admmbda.lower.pivots.line_search import SETTLED, minimise, note_kinks, push, violation
+from admmbda.lower.settings import MOST_STEPS, NEGLIGIBLE, ROUNDING, TIE
 
 _ROW_WEIGHT = 0.5
 """Releasing a row disturbs the others more than adding a column does, so it must gain more."""
-_FLAT, _COLUMN_ROUNDING, _ROW_ROUNDING = 1e-14, 1e-13, 1e-11
-"""The relative errors of a projected gradient, of a column's slope and of a row's multiplier."""
-_INSET = 1e-9
-"""An unfinished call keeps the tight rows' multipliers this far inside, for the next to find."""
-_CONJUGATE_STEPS, _CONJUGATE_TOL = 40, 1e-24
+_COLUMN_ROUNDING, _ROW_ROUNDING = 1e-13, 1e-11
+"""The relative errors of a column's slope and of a row's multiplier, which is solved for."""
 
 
 class _State(NamedTuple):
@@ -116,14 +114,14 @@ def pivot_piecewise(
             if outcome == _STUCK:
                 break
             settled = SETTLED + 1 if outcome == _NO_DESCENT else (settled + 1) * outcome
-    inset = 0.0 if solved else _INSET
+    inset = 0.0 if solved else TIE  # the next call finds the tight rows by their multipliers
     for e in range(s.sizes[1]):
         z[s.tight[e]] = min(max(s.each[_MULTIPLIERS, e], below + inset), above - inset)
     _land(s, b)
     return pivots, solved
 
 
-_STUCK, _NO_DESCENT, _KINK, _FULL_STEP = -2, -1, 0, 1
+_STUCK, _NO_DESCENT, _KINK, _FULL_STEP = range(-2, 2)
 
 
 @routine
@@ -165,7 +163,7 @@ def _project_gradient(s: _State) -> float:
         d[a] = -(loose + w * s.each[_SIGN, j] + pressure)
         scale += (abs(loose) + w + abs(pressure)) ** 2
     length = project_out(s.Q, d, s.each[_MULTIPLIERS], count, size)
-    return 0.0 if count == size or length <= _FLAT * math.sqrt(scale) else length
+    return 0.0 if count == size or length <= ROUNDING * math.sqrt(scale) else length
 
 
 @routine
@@ -330,7 +328,7 @@ def _newton(s: _State, steepness: float) -> float:
         usual = max(usual, s.terms[_RIDGE, s.moving[a]])
     for a in range(size):
         turns += s.terms[_RIDGE, s.moving[a]] != usual
-    for turn in range(min(turns, _CONJUGATE_STEPS)):
+    for turn in range(min(turns, MOST_STEPS)):
         for a in range(size):
             Hp[a] = s.terms[_RIDGE, s.moving[a]] * p[a]
         curvature = dot(p, Hp, ZERO, size)
@@ -341,7 +339,7 @@ def _newton(s: _State, steepness: float) -> float:
         axpy(left / curvature, p, d, ZERO, size)
         axpy(-left / curvature, Hp, rest, ZERO, size)
         before, left = left, project_out(s.Q, rest, s.each[_MULTIPLIERS], count, size) ** 2
-        if left <= _CONJUGATE_TOL * first:
+        if left <= NEGLIGIBLE**2 * first:
             break
         assign(left / before, p, p, size)
         axpy(1.0, rest, p, ZERO, size)

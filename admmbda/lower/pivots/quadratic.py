@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
-from admmbda.compiled import ZERO, kernel, routine
+from admmbda.compiled import ZERO, inlined, kernel, routine
 from admmbda.lower.pivots.factor import (
     add_rows,
     assign,
@@ -20,15 +20,13 @@ from admmbda.lower.pivots.factor import (
     forward_substitute,
 )
 from admmbda.lower.pivots.line_search import SETTLED, minimise, note_kinks, violation
+from admmbda.lower.settings import NEGLIGIBLE, ROUNDING
 
-_ROUNDING = 4e-15
-"""The relative error of a slope."""
-SMALLEST_PIVOT = 1e-14
-"""A squared pivot is at least this fraction of its column's squared length."""
-_DEPENDENT = 1e-6
-"""A column with a relative pivot below this lies in the span of the moving ones."""
-_TINY = 1e-300
-_FIRST_BATCH, _LARGEST_BATCH = 4, 64
+_SLOPE_ROUNDING = 4e-15
+"""The relative error of a slope. It is well below the certificate's, which must forgive it."""
+_TINY = float(np.finfo(float).tiny)
+_LARGEST_BATCH = 64
+"""Of columns that join at once. More would mostly be sent back."""
 
 
 class _State(NamedTuple):
@@ -85,7 +83,7 @@ def pivot_quadratic(
     )
     kinks, heap = np.empty((3, 2 * capacity)), np.empty(2 * capacity, np.intp)
     size = _start(s, factored)
-    batch, settled, pivots = ZERO + _FIRST_BATCH, ZERO, 0
+    batch, settled, pivots = ZERO + 2, ZERO, 0
     _refresh(s, c, origin)
     while size >= 0 and pivots < budget:
         old, rounding = size, _rounding(s, length)
@@ -136,10 +134,10 @@ def _refresh(s: _State, c: Floats, origin: Floats) -> None:
 def _rounding(s: _State, length: float) -> float:
     for j in range(len(s.x)):
         length += abs(s.x[j]) * s.norms[j]
-    return _ROUNDING * length
+    return _SLOPE_ROUNDING * length
 
 
-@routine
+@inlined
 def _slope(s: _State, j: int) -> float:
     return s.gradient[j] + s.ridge[j] * s.x[j] + (s.w[j] * s.sign[j] if s.sign[j] else 0.0)
 
@@ -174,7 +172,7 @@ def _admit(s: _State, size: int, batch: int, rounding: float) -> int:
             return -1
         size = _join(s, size, best, s.x[best] if s.x[best] != 0 else gain[best])
         gain[best] = 0.0
-        if s.R[size - 1, size - 1] < _DEPENDENT * s.norms[best]:  # such a column joins alone
+        if s.R[size - 1, size - 1] ** 2 < NEGLIGIBLE * s.G[best, best]:  # such a column joins alone
             return _leave(s, size, size - 1) if size > old + 1 else size
     return size
 
@@ -244,7 +242,7 @@ def _join(s: _State, size: int, j: int, direction: float) -> int:
     for a in range(size):
         s.R[a, size] = v[a]
     rest = s.G[j, j] + s.ridge[j] - dot(v, v, ZERO, size)
-    s.R[size, size] = math.sqrt(max(rest, SMALLEST_PIVOT * s.G[j, j], _TINY))
+    s.R[size, size] = math.sqrt(max(rest, ROUNDING * s.G[j, j], _TINY))
     return size + 1
 
 
