@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.datasets.dataset import Dataset
+from admmbda.common.dataset import Dataset
 from admmbda.tables import limits
 from admmbda.tables.options import Request
 from admmbda.tables.table import Table
