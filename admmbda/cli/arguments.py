@@ -171,8 +171,13 @@ def _add_reading(parser: argparse.ArgumentParser, missing: str) -> None:
     add(
         "--na-values",
         action="append",
-        metavar="WORD",
-        help="another word or number that means missing (may be repeated)",
+        metavar="[COLUMN=]CODE",
+        help="a word or number that means missing, in one column or in all (may be repeated)",
+    )
+    add(
+        "--transpose",
+        action=argparse.BooleanOptionalAction,
+        help="the file has a column for each sample, and a row for each feature",
     )
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--header", type=int, metavar="N", help="the line of the column names; 0 if there is none")

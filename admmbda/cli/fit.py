@@ -11,6 +11,7 @@ import numpy as np
 import admmbda
 from admmbda.cli import output
 from admmbda.cli.arguments import read_options
+from admmbda.cli.leaks import leak
 from admmbda.cli.recipe import Recipe, check_options, recipe_of
 from admmbda.cli.scores import scores
 from admmbda.cli.splits import check_rows, described
@@ -47,20 +48,22 @@ def run(arguments: argparse.Namespace) -> None:
         fit, held = fit_and_hold_out(
             table, recipe, arguments.test_folds, progress, bool(arguments.report)
         )
-    doubts = list(dict.fromkeys(_warnings(table, fit, held)))
+    suspicion = leak(fit.model, table, recipe.kind, held, options)
+    doubts = list(dict.fromkeys(_warnings(suspicion, fit, held)))
     record = _record(arguments, table, recipe, fit, held) | {"warnings": [*table.warnings, *doubts]}
-    reading = replace(fit.model.reading, missing=options.missing, na_values=options.na_values)
+    reading = replace(fit.model.reading, missing=options.missing, transpose=options.transpose)
     model = replace(fit.model, reading=reading, fit=record)
+    summary = Summary(model, [*table.names, *table.text])
 
     def page() -> str:
         from admmbda.cli.page import render  # Matplotlib is slow to import.
 
         with progress.shown(), progress.task("drawing the report"):
-            return render(model, fit.estimator, table, held, arguments.line)
+            return render(summary, fit.estimator, table, held, arguments.line)
 
     # The summary is worth having even if a file cannot be written.
     saved, failures = _save(arguments, {"out": model.to_json, "report": page})
-    for line in [*Summary(model).lines(arguments.top), *[""] * bool(saved), *saved]:
+    for line in [*summary.lines(arguments.top), *[""] * bool(saved), *saved]:
         print(printable(line))
     print(end="", flush=True)
     output.say("warning", *doubts)
@@ -109,11 +112,12 @@ def _record(
     settings |= {name: getattr(arguments, name) for name in ("weights", "subject", "time")}
     own = {"quantile": "pinball", "poisson": "deviance", "logistic": "log_loss"}
     settings["criterion"] = params["criterion"] or own.get(recipe.loss, "squared")
-    settings["quantile"] = recipe.level if recipe.loss == "quantile" else None
+    settings["quantile"] = recipe.kind.level if recipe.loss == "quantile" else None
     return {
         "admmbda": admmbda.__version__,
         "data_sha256": table.digest,
         "rows": len(table),
+        **({"class_counts": np.bincount(table.y.astype(int)).tolist()} if table.classes else {}),
         "features": estimator.coef_.size,
         "settings": settings | {"folds": described(table)},
         "lambda": dict(zip(estimator.lambda_names_, estimator.lambda_.tolist(), strict=True)),
@@ -121,10 +125,12 @@ def _record(
     }
 
 
-def _warnings(table: Table, fit: Fit, held: HeldOut | None) -> Iterator[str]:
+def _warnings(suspicion: str | None, fit: Fit, held: HeldOut | None) -> Iterator[str]:
+    if suspicion:
+        yield suspicion
     for warning in fit.warnings:
-        # A leak has been told of already, and by name.
-        if not (table.leak and str(warning) == EXACT_FIT):
+        # A leak has been told of already, and by name, or else it has been confirmed.
+        if suspicion is None or str(warning) != EXACT_FIT:
             yield _respell(str(warning))
     if held and held.unconverged:
         yield (

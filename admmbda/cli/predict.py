@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = replace(
         read_options(arguments),
         missing=arguments.missing or model.reading.missing,
-        na_values=(*model.reading.na_values, *(arguments.na_values or ())),
+        transpose=model.reading.transpose if arguments.transpose is None else arguments.transpose,
     )
     table, incomplete, copies = read_new_rows(
         arguments.file, model, options, arguments.id, arguments.line

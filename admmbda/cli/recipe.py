@@ -10,6 +10,7 @@ import numpy as np
 import admmbda
 from admmbda.arrays import Floats
 from admmbda.cli.arguments import given
+from admmbda.cli.targets import Numbers, kind_of
 from admmbda.penalties import SourceElasticNet
 from admmbda.penalties.group_lasso import GroupLasso
 from admmbda.tables.names import Names, listed
@@ -34,14 +35,12 @@ class Recipe:
     options: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def link(self) -> str:
-        logs = self.log_target or self.loss == "poisson"
-        return "logit" if self.loss == "logistic" else "log" if logs else "identity"
+    def kind(self) -> Numbers:
+        return kind_of(self.loss, self.log_target, self.options.get("quantile"))
 
     @property
-    def level(self) -> float:
-        """Of the quantile loss."""
-        return self.options.get("quantile", 0.5)
+    def link(self) -> str:
+        return "log" if self.log_target else self.kind.link
 
     def target(self, table: Table) -> Floats:
         return np.log(table.y) if self.log_target else table.y

@@ -1,61 +1,67 @@
-"""The held-out figures of a model and of the best constant, in the target's own units."""
+"""The held-out scores of a model and of the best constant, each with a bootstrap interval."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from sklearn import metrics
 
-from admmbda.arrays import Floats
+from admmbda.arrays import Floats, Indices
 from admmbda.cli.recipe import Recipe
+from admmbda.cli.targets import Classes, Scores
 from admmbda.cli.tuning import HeldOut
 from admmbda.tables.table import Table
 
-TITLES = {
-    **{"rmse": "RMSE", "mae": "MAE", "r2": "R²", "deviance": "deviance"},
-    **{"pinball": "pinball", "below": "share below"},
-    **{"log_loss": "log loss", "accuracy": "accuracy", "auc": "AUC"},
-}
-SHARES = ("r2", "below", "accuracy", "auc")
-"""These are not errors: they are read against 1, or against the quantile's level."""
-_TINY = 1e-300
+_DRAWS, _FEWEST_DRAWS, _MOST_WEIGHTS, _AT_ONCE = 1000, 200, 2 * 10**7, 10**6
+"""Many rows get fewer resamplings, which bounds the time, and in batches, for the memory."""
+_ENDS = (2.5, 97.5)
 
 
-def scores(table: Table, recipe: Recipe, held: HeldOut) -> dict[str, dict[str, float]]:
-    """Under "model" and "mean", each figure that is defined, by its key in `TITLES`."""
-    y, weights = table.y[held.rows], None if table.weights is None else table.weights[held.rows]
-    with np.errstate(all="ignore"):
-        found = {
-            "model": _scores(y, held.predictions, weights, recipe),
-            "mean": _scores(y, held.constants, weights, recipe),
-        }
-    if "auc" in found["mean"]:
-        found["mean"]["auc"] = 0.5  # The folds' constants differ, but each ranks nothing.
-    return {
-        who: {k: float(v) for k, v in each.items() if np.isfinite(v)} for who, each in found.items()
-    }
-
-
-def _scores(
-    y: Floats, predicted: Floats, weights: Floats | None, recipe: Recipe
-) -> dict[str, float]:
-    def mean(values: np.ndarray) -> float:
-        return float(np.average(values, weights=weights))
-
-    r = y - predicted
-    if recipe.loss == "logistic":
-        found = {"log_loss": mean(-np.log(np.maximum(1 - np.abs(r), 1e-15)))}
-        found["accuracy"] = mean((predicted > 0.5) == y)
-        if 0 < y.sum() < len(y):
-            found["auc"] = metrics.roc_auc_score(y, predicted, sample_weight=weights)
-        return found
-    if recipe.loss == "quantile":
-        return {"pinball": mean(r * (recipe.level - (r < 0))), "below": mean(r <= 0)}
-    spread = mean((y - mean(y)) ** 2)
-    found = {
-        "rmse": mean(r**2) ** 0.5,
-        "mae": mean(np.abs(r)),
-        "r2": 1 - mean(r**2) / (spread or np.nan),
-    }
-    if recipe.loss == "poisson":
-        found["deviance"] = 2 * mean(
-            y * np.log(np.maximum(y, _TINY) / np.maximum(predicted, _TINY)) - r
-        )
+@np.errstate(all="ignore")
+def scores(table: Table, recipe: Recipe, held: HeldOut) -> dict[str, Any]:
+    """Under "model" and "mean", each score that is defined; under "intervals", their 95 % ends."""
+    rows, kind = table.take(held.rows), recipe.kind
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    # The first row of weights is the sample itself.
+    batches: dict[str, list[Scores]] = {"model": [], "mean": []}
+    for counts in _resamplings(_units(rows), recipe.seed):
+        for who, predicted in {"model": held.predictions, "mean": held.constants}.items():
+            batches[who].append(kind.scores(rows.y, predicted, counts * weights))
+    found: dict[str, Any] = {"model": {}, "mean": {}, "intervals": {"model": {}, "mean": {}}}
+    for who, parts in batches.items():
+        for key in parts[0]:
+            values = np.concatenate([part[key] for part in parts])
+            if (who, key) == ("mean", "auc"):  # The folds' constants differ, but rank nothing.
+                values = 0.5 + 0 * values
+            if np.isfinite(values[0]):
+                found[who][key] = float(values[0])
+                ends = np.percentile(values[np.isfinite(values)], _ENDS)
+                found["intervals"][who][key] = ends.tolist()
+    if isinstance(kind, Classes):
+        found["confusion"] = kind.confusion(rows.y, held.predictions).tolist()
     return found
+
+
+def _units(rows: Table) -> Indices:
+    """Each row's share in what is resampled whole: a subject, a stretch of time, or itself.
+
+    Errors that are close in time are alike, so T times make √T stretches.
+    """
+    if rows.times is not None:
+        moments, ranks = np.unique(rows.times, return_inverse=True)
+        return ranks * int(np.ceil(np.sqrt(len(moments)))) // len(moments)
+    if rows.subjects is not None:
+        return np.unique(rows.subjects, return_inverse=True)[1]
+    return np.arange(len(rows))
+
+
+def _resamplings(units: Indices, seed: int) -> Iterator[Floats]:
+    """How often each row is drawn: once each at first, and then at random."""
+    yield np.ones((1, len(units)))
+    rng, count = np.random.default_rng(seed), int(units.max()) + 1
+    draws = int(np.clip(_MOST_WEIGHTS // len(units), _FEWEST_DRAWS, _DRAWS))
+    batch = max(_AT_ONCE // len(units), 1)
+    for start in range(0, draws, batch):
+        size = min(batch, draws - start)
+        drawn = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
+        counts = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(size, count)
+        yield counts[:, units].astype(float)

@@ -1,22 +1,30 @@
 """What is said of a fitted model, on the terminal and on the page alike."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from admmbda.cli.scores import SHARES, TITLES
+from admmbda.cli.targets import SHARES, TITLES, Numbers, kind_of
 from admmbda.common.display import number
-from admmbda.tables.saved_model import Model
+from admmbda.tables.names import listed
+from admmbda.tables.saved_model import Model, Term
 
-_MOST_LAMBDAS = 12
+_MOST_LAMBDAS, _MOST_BASELINES, _LARGEST_EXPONENT = 12, 12, 700
 _STANDARD_ERRORS, _OFF = 3, 0.02
 """A quantile's share below is told of when it misses its level by both of these."""
 
 
 @dataclass(frozen=True)
 class Summary:
-    """All of it comes from the model and its record of the fit."""
+    """All of it comes from the model and its record of the fit, but for the table's `columns`."""
 
     model: Model
+    columns: Sequence[str]
+
+    @property
+    def kind(self) -> Numbers:
+        settings = self.model.fit["settings"]
+        return kind_of(settings["loss"], settings["log_target"], settings["quantile"])
 
     @property
     def features(self) -> str:
@@ -36,8 +44,11 @@ class Summary:
         penalties[_MOST_LAMBDAS:] = ["…"] * (len(penalties) > _MOST_LAMBDAS)
         rule = ", one-standard-error rule" * (settings["rule"] == "one_se")
         folds = f"{settings['cv']}-fold cross-validation{settings['folds']}{rule}"
+        counts = zip(model.classes, model.fit.get("class_counts", ()), strict=True)
+        classes = [f"{name} in {n:,} rows ({n / model.fit['rows']:.1%})" for name, n in counts]
         return {
             "Target": f"{target} ({model.fit['rows']:,} rows, {self.features})",
+            **({"Classes": ", ".join(classes)} if classes else {}),
             "Model": ", ".join(words),
             "Penalties": f"{', '.join(penalties)} (standardised features, {folds})",
         }
@@ -51,25 +62,41 @@ class Summary:
         )
 
     @property
-    def constant(self) -> str:
-        loss = self.model.fit["settings"]["loss"]
-        return {"quantile": "the quantile", "logistic": "the base rate"}.get(loss, "the mean")
-
-    @property
     def scores(self) -> list[list[str]]:
-        """A row of titles, then the model's figures and the constant's; none without folds."""
+        """Titles, then the model's figures and the constant's, each above its interval."""
         if not (held := self.model.fit.get("held_out")):
             return []
         keys = [key for key in TITLES if key in held["mean"] or key in held["model"]]
+        rows = [["", *map(TITLES.__getitem__, keys)]]
+        for who, name in {"model": "this model", "mean": f"predicting {self.constant}"}.items():
+            values, ends = zip(*(self._score(who, key) for key in keys), strict=True)
+            rows += [[name, *values], ["  95% interval", *ends]]
+        return rows
 
-        def shown(key: str, value: float | None) -> str:
-            if value is None:
-                return "overflows"
-            return f"{round(value, 3) + 0.0:.3f}" if key in SHARES else number(value)
+    def _score(self, who: str, key: str) -> tuple[str, str]:
+        held = self.model.fit["held_out"]
+        if key not in held[who]:
+            return "overflows" if key in TITLES else "no rows", ""
+        value, low, high = (
+            f"{round(v, 3) + 0.0:.3f}" if key in SHARES or key not in TITLES else number(v)
+            for v in (held[who][key], *held["intervals"][who][key])
+        )
+        return value, f"{low} to {high}"
 
-        rows = {"this model": held["model"], f"predicting {self.constant}": held["mean"]}
-        body = [[name, *(shown(key, row.get(key)) for key in keys)] for name, row in rows.items()]
-        return [["", *map(TITLES.__getitem__, keys)], *body]
+    @property
+    def confusion(self) -> list[list[str]]:
+        """Titles, then for each true class the held-out rows by prediction, and its recall."""
+        if not (counts := self.model.fit.get("held_out", {}).get("confusion")):
+            return []
+        classes = self.model.classes
+        return [["truth", *(f"predicted {name}" for name in classes), "recall", "95% interval"]] + [
+            [name, *(f"{n:,}" for n in row), *self._score("model", f"recall_{k}")]
+            for k, (name, row) in enumerate(zip(classes, counts, strict=True))
+        ]
+
+    @property
+    def constant(self) -> str:
+        return self.kind.constant_name
 
     @property
     def verdict(self) -> str:
@@ -80,11 +107,14 @@ class Summary:
         )
         if useless:
             return f"The model does no better than {self.constant}."
+        worst = {key: ends[1] for key, ends in held["intervals"]["model"].items()}
         level, below = self.model.fit["settings"]["quantile"], held["model"].get("below")
         if below is not None and abs(below - level) > max(
             _STANDARD_ERRORS * (level * (1 - level) / held["rows"]) ** 0.5, _OFF
         ):
             return f"{below:.0%} of new rows fall at or below its predictions, not {level:.0%}."
+        if all(worst.get(key, math.inf) >= held["mean"][key] for key in errors):
+            return f"The model is not clearly better than {self.constant}."
         return ""
 
     @property
@@ -97,23 +127,62 @@ class Summary:
         }
         return f"Selected {len(model.terms):,} of {self.features}, {scale[model.link]}"
 
+    def ratio(self, term: Term) -> str:
+        """By how much one unit of the feature multiplies the odds, or the prediction."""
+        if abs(term.coef) > _LARGEST_EXPONENT:
+            return "∞" if term.coef > 0 else "0"
+        # A ratio near 1 needs more digits to show its effect.
+        zeros = -math.floor(math.log10(min(abs(term.coef), 1.0)))
+        return number(math.exp(term.coef), min(max(4, 2 + zeros), 12))
+
+    @property
+    def baselines(self) -> dict[str, list[str]]:
+        """For each text column that is used, its categories that have no term of their own."""
+        used = {(f.column, f.category) for term in self.model.terms for f in term.factors}
+        return {
+            name: [level or "(missing)" for level in levels if (name, level) not in used]
+            for name, levels in self.model.shares.items()
+        }
+
+    @property
+    def left_out(self) -> list[str]:
+        """The columns that no term uses."""
+        model = self.model
+        return [name for name in self.columns if not (name in model.means or name in model.shares)]
+
     def lines(self, top: int) -> Iterator[str]:
         """For the terminal, with the `top` strongest features, or all for 0."""
         for name, text in self.facts.items():
             yield f"{name + ':':10} {text}"
         if self.scores:
-            yield from ("", f"{self.held_out_title}:")
-            width = max(len(row[0]) for row in self.scores)
-            for name, *cells in self.scores:
-                yield f"  {name:{width}} " + " ".join(f"{cell:>11}" for cell in cells)
+            yield from ("", f"{self.held_out_title}:", *_aligned(self.scores))
             yield from [f"  {self.verdict}"] * bool(self.verdict)
-        model = self.model
+        if self.confusion:
+            yield from ("", *_aligned(self.confusion))
+        model, ratio = self.model, self.kind.ratio_name
         shown = model.terms[: top or None]
-        width = min(60, max(len(str(name)) for name in ["(intercept)", *shown]))
-        yield from ("", f"{self.selected}:")
-        yield f"  {'feature':{width}} {'coefficient':>13} {'effect of 1 SD':>15}"
-        yield f"  {'(intercept)':{width}} {number(model.intercept, 6):>13}"
-        for term in shown:
-            yield f"  {term!s:{width}} {number(term.coef, 6):>13} {number(term.effect):>15}"
+        rows = [
+            ["feature", "coefficient", "effect of 1 SD", ratio],
+            ["(intercept)", number(model.intercept, 6), "", ""],
+            *([str(t), number(t.coef, 6), number(t.effect), self.ratio(t)] for t in shown),
+        ]
+        yield from ("", f"{self.selected}:", *_aligned([row[: 3 + bool(ratio)] for row in rows]))
         if rest := len(model.terms) - len(shown):
             yield f"  and {rest:,} weaker (--top 0 lists all)"
+        columns = {factor.column for term in shown for factor in term.factors}
+        remarks = [
+            f"Baseline of {name}: {listed(levels) or 'none, so compare its categories'}"
+            for name, levels in self.baselines.items()
+            if name in columns
+        ][: _MOST_BASELINES if top else None]
+        if left_out := self.left_out:
+            remarks.append(f"Left out: {listed(left_out, 12 if top else len(left_out))}")
+        yield from [""] * bool(remarks) + remarks
+
+
+def _aligned(rows: list[list[str]]) -> Iterator[str]:
+    """A table whose first column is to the left, and the others to the right."""
+    first, *widths = (min(max(map(len, column)), 60) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        figures = (cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+        yield "   ".join([f"  {name:{first}}", *figures]).rstrip()

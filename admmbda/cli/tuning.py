@@ -104,12 +104,8 @@ def _held_out(table: Table, recipe: Recipe, outer: list[Split], fits: list[Fit])
     for (train, test), fit in zip(outer, fits, strict=True):
         with np.errstate(over="ignore"):
             predictions.append(fit.model.predict(table.take(test))[0])
-        y, weights = table.y[train], None if table.weights is None else table.weights[train]
-        if recipe.loss == "quantile":
-            constant = np.quantile(y, recipe.level, weights=weights, method="inverted_cdf")
-        else:
-            constant = np.average(y, weights=weights)
-        constants.append(np.full(len(test), constant))
+        weights = None if table.weights is None else table.weights[train]
+        constants.append(np.full(len(test), recipe.kind.constant(table.y[train], weights)))
     return HeldOut(
         np.concatenate([test for _, test in outer]),
         np.concatenate(predictions),

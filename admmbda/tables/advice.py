@@ -1,4 +1,4 @@
-"""One message with the whole command: each remedy is tried, to find the problems behind it."""
+"""One message with the whole command: each safe remedy is tried, to find the problems behind it."""
 
 import os
 from collections.abc import Callable
@@ -37,6 +37,7 @@ def _dig(
         changes: dict[str, Any] = {
             option: (*getattr(first.options, option), *values) if option in LISTS else values[0]
             for option, values in first.advice.items()
+            if option != "subject"  # It answers a warning, and hides no other problem.
         }
         if (options := replace(first.options, **changes)) == tried:
             break
@@ -49,7 +50,9 @@ def _dig(
         lines += again.warnings
         for option, values in again.advice.items():
             first.advise(option, *values)
-    return list(dict.fromkeys(lines)), not (failed and rounds)
+    # A problem may come again with other remedies, which follow its semicolon.
+    once = {line.rpartition("; ")[0] or line: line for line in lines}
+    return list(once.values()), not (failed and rounds)
 
 
 def _rounds(path: str | os.PathLike[str]) -> int:

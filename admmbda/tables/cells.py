@@ -79,10 +79,6 @@ class Cells:
 
     def __init__(self, sheet: Sheet, request: Request) -> None:
         self.sheet, self.request = sheet, request
-        given = [tidy(word) for word in request.options.na_values]
-        self._missing = MISSING | {word.casefold() for word in given}
-        parsed = [numeral for word in given if (numeral := parse(word))]
-        self._missing_numbers = [numeral.value for numeral in parsed]
         self.percentages: set[str] = set()
         self._readings: dict[int, _Reading] = {}
         self._plain = [_read_plain(column, request.options.decimal) for column in sheet.columns]
@@ -92,16 +88,21 @@ class Cells:
         self._plain[j] = _read_plain(self.sheet.columns[j], self.request.options.decimal)
         self._readings.pop(j, None)
 
-    def marked_missing(self, values: Floats) -> np.ndarray:
-        """A mask of the numbers, such as -999, that the user has said are missing values."""
-        return np.isin(np.where(np.isinf(values), np.inf, values), self._missing_numbers)
+    def _na_values(self, j: int | None) -> list[str]:
+        keys = ("",) if j is None else ("", self.sheet.names[j])
+        return [tidy(word) for key in keys for word in self.sheet.na_values.get(key, ())]
+
+    def marked_missing(self, values: Floats, j: int | None = None) -> np.ndarray:
+        """A mask of the numbers, such as -999, that mean missing in this column, or in any."""
+        codes = [numeral.value for word in self._na_values(j) if (numeral := parse(word))]
+        return np.isin(np.where(np.isinf(values), np.inf, values), codes)
 
     def text(self, j: int) -> np.ndarray:
         """The column as tidied text, "" where a value is missing."""
         reading, stored = self._reading(j), self.sheet.columns[j].numbers
         text = np.array(reading.words, dtype=object)[reading.codes]
         if stored is not None:
-            known = ~np.isnan(stored) & ~self.marked_missing(stored)
+            known = ~np.isnan(stored) & ~self.marked_missing(stored, j)
             text[known] = [label(number) for number in stored[known]]
         return text
 
@@ -131,8 +132,8 @@ class Cells:
             strays = np.isnan(values) & reading.rows([bool(word) for word in reading.words])
             if (stored := self.sheet.columns[j].numbers) is not None:
                 values = np.where(np.isnan(stored), values, stored)
-        if self._missing_numbers:
-            values = np.where(self.marked_missing(values), np.nan, values)
+        if self.sheet.na_values:
+            values = np.where(self.marked_missing(values, j), np.nan, values)
         return values, strays
 
     def _reading(self, j: int) -> _Reading:
@@ -142,7 +143,8 @@ class Cells:
                 return _Reading([""], np.zeros(len(self.sheet.rows), dtype=np.intp), [None])
             encoded = cells.fill_null("").dictionary_encode()
             words = [tidy(word) for word in encoded.dictionary.to_pylist()]
-            words = ["" if word.casefold() in self._missing else word for word in words]
+            missing = MISSING.union(map(str.casefold, self._na_values(j)))
+            words = ["" if word.casefold() in missing else word for word in words]
             reading = _Reading(words, encoded.indices.to_numpy())
             reading.numerals = [parse(word) for word in words]
             if not any(reading.numerals):
@@ -166,7 +168,6 @@ class Cells:
         word = reading.words[unsure.index(True)]
         numeral = reading.numerals[unsure.index(True)]
         assert numeral is not None
-        self.request.advise("decimal", "point" if self.sheet.point_is_usual else "comma")
         choices = " or ".join(
             f"{label(value)} ({self.request.spell('decimal', _MARK_NAMES[mark])})"
             for mark, value in numeral.values.items()
@@ -197,8 +198,6 @@ class Cells:
                 first.setdefault(numeral.unit, code)
         if len(first.keys() - {""}) > 1 or {"%", ""} <= first.keys():
             rows = np.array([np.argmax(reading.codes == code) for code in first.values()])
-            if self.request.fitting:
-                self.request.advise("drop", name)
             raise ValueError(
                 f"column {name!r} mixes units ({listed(reading.words[c] for c in first.values())} "
                 f"on {self.sheet.place(rows)}); write them one way, or leave it out with "

@@ -11,6 +11,7 @@ from admmbda.tables.names import listed
 LIKE_A_DATE = re.compile(
     r"(\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\2\d{1,4}|\d\d?:\d\d|\w{3,9} \d\d?, \d{4}|\d{8}T\d{4}).*"
 )
+WITH_A_YEAR = re.compile(r"(?<![\d.,])(19|20)\d\d(?![\d.,]?\d)|\d\d? [A-Za-z]{3,9} \d\d$")
 TREND, WEEKDAY = "years", "weekday"
 SEASON, DAY = ("season, sine", "season, cosine"), ("hour, sine", "hour, cosine")
 _TWO_PLACES = re.compile(r"(\d\d?)([-/.])(\d\d?)\2\d{2,4}\b")
@@ -21,10 +22,6 @@ _WEEKDAYS = np.array(["Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed", ""], dtyp
 _YEAR_DAYS, _DAY_SECONDS = 365.2425, 86_400
 
 
-class AmbiguousDates(ValueError):
-    """Day and month could be in either order."""
-
-
 class Dates(NamedTuple):
     """Days since 1970 by the local clock, NaN where missing; and the order of day and month."""
 
@@ -32,7 +29,7 @@ class Dates(NamedTuple):
     order: str | None
 
 
-def parse_dates(cells: np.ndarray, order: str | None = None) -> Dates:
+def parse_dates(cells: np.ndarray, order: str | None = None, remedy: str = "") -> Dates:
     """Of tidied text. `order` decides where no cell shows whether the day or the month is first."""
     import pandas as pd
 
@@ -40,7 +37,7 @@ def parse_dates(cells: np.ndarray, order: str | None = None) -> Dates:
     given = pd.Series([_ZONE.sub("", word) for word in words if word], dtype=object)
     if all(map(_CLOCK.fullmatch, given)) and not _all_dotted_dates(list(given)):
         given = "1970-01-01 " + given.str.replace(".", ":", regex=False)
-    order = _order(list(given), order)
+    order = _order(list(given), order, remedy)
     found = pd.to_datetime(given, format="ISO8601", errors="coerce", utc=True).dt.as_unit("s")
     if len(rest := given[found.isna() & given.map(_HAS_YEAR.search).notna()]):
         for first_day, part in rest.groupby(rest.map(_TWO_PLACES.match).notna() & (order == "dmy")):
@@ -51,9 +48,8 @@ def parse_dates(cells: np.ndarray, order: str | None = None) -> Dates:
     if found.isna().any():
         serial = all(re.fullmatch(r"\d{5}(\.\d+)?", word) for word in given)
         hint = "; if a spreadsheet counted these days, format them as dates there" * serial
-        raise ValueError(
-            f"{listed(given[found.isna()], 3)} cannot be read as a date or a time{hint}"
-        )
+        unread = listed(given[found.isna()], 3)
+        raise ValueError(f"{unread} cannot be read as a date or a time{hint}")
     days = found.astype("int64").to_numpy() / _DAY_SECONDS
     return Dates(np.append([np.nan] * (len(words) - len(days)), days)[codes], order)
 
@@ -64,7 +60,7 @@ def _all_dotted_dates(words: list[str]) -> bool:
     return all(p and 0 < min(int(p[1]), int(p[3])) <= 12 for p in places)
 
 
-def _order(words: list[str], given: str | None) -> str | None:
+def _order(words: list[str], given: str | None, remedy: str) -> str | None:
     places = {word: (int(p[1]), int(p[3])) for word in words if (p := _TWO_PLACES.match(word))}
     shown = {
         order: word
@@ -76,7 +72,7 @@ def _order(words: list[str], given: str | None) -> str | None:
         raise ValueError(f"{listed(shown.values())} have the day and the month in different places")
     unsure = next((word for word, (first, second) in places.items() if first != second), None)
     if unsure and not (shown or given):
-        raise AmbiguousDates(f"{unsure!r} could have the day or the month first")
+        raise ValueError(f"{unsure!r} could have the day or the month first{remedy}")
     return next(iter(shown), given if places else None)
 
 
@@ -99,10 +95,6 @@ def parts_of(days: Floats, only_useful: bool) -> dict[str, np.ndarray]:
     if not only_useful or (span >= 14 and step < 7):
         parts[WEEKDAY] = _WEEKDAYS[np.nan_to_num(np.floor(days) % 7, nan=7).astype(int)]
     return parts
-
-
-def part_name(column: str, part: str) -> str:
-    return f"{column} ({part})"
 
 
 def _wave(names: tuple[str, str], turns: Floats) -> dict[str, Floats]:

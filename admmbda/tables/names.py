@@ -25,16 +25,13 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     """The first few items, quoted, and the count of the rest."""
     shown = list(items)
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(repr(_short(item)) for item in shown[:most]) + rest
+    short = (f"{s[:57]}..." if isinstance(s, str) and len(s) > 60 else s for s in shown[:most])
+    return ", ".join(map(repr, short)) + rest
 
 
 def counted_off(noun: str, items: Sequence[object]) -> str:
     """Such as "line 4" or "columns 'a', 'b'"."""
     return f"{noun}{'s' * (len(items) > 1)} {listed(items)}"
-
-
-def _short(item: object) -> object:
-    return item[:57] + "..." if isinstance(item, str) and len(item) > 60 else item
 
 
 class Names:
@@ -61,28 +58,21 @@ class Names:
 
     def one(self, name: str) -> int:
         """The position of the one column of this name."""
-        found = self.matches(name)
-        if not found:
-            raise self._unknown(name)
-        if len(found) > 1:
-            raise ValueError(
-                f"columns {listed(j + 1 for j in found)} share the name {name!r}; rename them"
-            )
+        if len(found := self._known(name)) > 1:
+            places = listed(j + 1 for j in found)
+            raise ValueError(f"columns {places} share the name {name!r}; rename them")
         return found[0]
 
     def every(self, names: Iterable[str]) -> list[int]:
         """The positions of these columns; "a,b" is two of them unless it names one."""
-        positions = []
-        for entry in names:
-            for name in [entry] if self.matches(entry) else entry.split(","):
-                if not self.matches(name):
-                    raise self._unknown(name)
-                positions += self.matches(name)
-        return list(dict.fromkeys(positions))
+        lists = ([entry] if self.matches(entry) else entry.split(",") for entry in names)
+        return list(dict.fromkeys(j for each in lists for name in each for j in self._known(name)))
 
-    def _unknown(self, name: str) -> ValueError:
+    def _known(self, name: str) -> list[int]:
+        if found := self.matches(name):
+            return found
         close = difflib.get_close_matches(name, self.names[:10_000], n=1)
         hint = f" (did you mean {close[0]!r}?)" if close else ""
-        return ValueError(
+        raise ValueError(
             f"there is no column {name!r}{hint}; the columns are {listed(self.names, 12)}"
         )

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from admmbda.tables.advice import advised
 from admmbda.tables.cells import Cells
-from admmbda.tables.derived import dates_in, with_date_parts, without_suffixes
+from admmbda.tables.derived import dates_in, with_date_parts, with_na_values, without_suffixes
 from admmbda.tables.formats import read_sheet
 from admmbda.tables.names import Names, counted_off, listed
 from admmbda.tables.options import ReadOptions, Request
@@ -58,16 +58,16 @@ def _read(path: Path, model: "Model", copied: Sequence[str], request: Request) -
             f"here and {model.reading.width} in the file that was fitted"
         )
     sheet = _widen(sheet, numeric) if sheet.open_ended else sheet
+    saved = {"": list(model.reading.na_values), **model.reading.codes}
+    sheet = with_na_values(sheet, request, saved)
     names, original = Names(sheet.names), sheet
     if absent := [name for name in model.columns if not names.matches(name)]:
         raise ValueError(
             f"the model needs {counted_off('column', absent)}; "
             f"the file has {listed(sheet.names, 12)}"
         )
-    stripped = [
-        *(n for n in model.reading.strip_suffix if n in numeric),
-        *request.options.strip_suffix,
-    ]
+    stripped = [name for name in model.reading.strip_suffix if name in numeric]
+    stripped += request.options.strip_suffix
     sheet = without_suffixes(sheet, names.every(stripped), request)
     if orders := model.reading.dates:
         cells = Cells(sheet, request)
@@ -88,9 +88,7 @@ def _read(path: Path, model: "Model", copied: Sequence[str], request: Request) -
         text=dict(zip(text, table.text.values(), strict=True)),
         percentages=frozenset(ours for ours, theirs in pairs if theirs in table.percentages),
     )
-    return NewRows(
-        table, incomplete, [_verbatim(original, Names(original.names).one(name)) for name in copied]
-    )
+    return NewRows(table, incomplete, [_verbatim(original, name) for name in copied])
 
 
 def _widen(sheet: Sheet, needed: Sequence[str]) -> Sheet:
@@ -103,6 +101,6 @@ def _widen(sheet: Sheet, needed: Sequence[str]) -> Sheet:
     return replace(sheet, names=sheet.names + added, matrix=matrix)
 
 
-def _verbatim(sheet: Sheet, j: int) -> list[str]:
-    stored = sheet.sparse_column(j)
+def _verbatim(sheet: Sheet, name: str) -> list[str]:
+    stored = sheet.sparse_column(j := Names(sheet.names).one(name))
     return (sheet.columns[j] if stored is None else Column(stored)).verbatim()

@@ -1,4 +1,4 @@
-"""Patterns in numbers that are rarely measurements: codes for missing, totals, and leaks."""
+"""Patterns in numbers that are rarely measurements: codes for missing, and totals."""
 
 import re
 
@@ -14,7 +14,6 @@ _FEWEST_ROWS, _FEWEST_TERMS, _MOST_TOTALS = 6, 3, 50
 """With more labelled rows than the last, or than a third, Total is a category like any other."""
 _ROUNDED, _SHARE_OF_COLUMNS = 2e-3, 0.3
 """How closely a total of rounded numbers adds up, and in what share of the columns it must."""
-_LEAK_COLUMNS, _LEAK_ERROR, _LEAK_ROWS, _LEAK_VALUES = 6, 1e-4, 20, 2 * 10**6
 
 
 def missing_code(values: Floats) -> float | None:
@@ -64,32 +63,3 @@ def total_rows(X: Table, labelled: np.ndarray) -> Indices:
         means = adds_up(X[end], (sums - X[end]) / (len(X) - 1))
         found[end] |= means.all() and count > 2 - labelled[end]
     return np.flatnonzero(found)
-
-
-def leak(X: Table, y: Floats) -> dict[int, float]:
-    """The few columns of which the target is a linear function, with their coefficients, if any.
-
-    Forward selection, on some rows.
-    """
-    if len(y) < _LEAK_ROWS or not X.shape[1]:
-        return {}
-    stride = min(X.size // _LEAK_VALUES + 1, len(y) // _LEAK_ROWS)
-    X, y = X[::stride], y[::stride] - y[::stride].mean()
-    X = X[:, (usable := np.flatnonzero(~np.isnan(X).any(axis=0)))]
-    X = X - X.mean(axis=0)
-    lengths, size = np.linalg.norm(X, axis=0), np.linalg.norm(y)
-    left, residual, chosen = X / np.where(lengths > 0, lengths, 1.0), y / (size or 1.0), []
-    for _ in range(min(_LEAK_COLUMNS, X.shape[1]) if size else 0):
-        squares = np.vecdot(left.T, left.T)
-        gains = np.divide((residual @ left) ** 2, squares, out=0 * squares, where=squares > 1e-16)
-        if not gains.any():
-            break
-        chosen.append(int(gains.argmax()))
-        direction = left[:, chosen[-1]] / np.sqrt(squares[chosen[-1]])
-        residual = residual - direction * (direction @ residual)
-        left = left - np.outer(direction, direction @ left)
-        if np.linalg.norm(residual) < _LEAK_ERROR:
-            coef = np.linalg.lstsq(X[:, chosen] / lengths[chosen], y)[0]
-            pairs = sorted(zip(chosen, coef, strict=True))
-            return {int(usable[j]): c / lengths[j] for j, c in pairs if abs(c) > _LEAK_ERROR * size}
-    return {}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 LISTS = ("drop", "categorical", "keep", "na_values", "skip", "dates", "strip_suffix")
+_DELIMITERS = "comma, semicolon, tab, space or one character"
 _LIKE_A_FLAG = re.compile(r"-(?!\d*\.?\d+$)")
 
 
@@ -18,7 +19,7 @@ class ReadOptions:
     drop: columns to leave out.
     categorical: columns to one-hot encode, whatever they hold.
     keep: columns to use although they look like identifiers or codes.
-    na_values: further words or numbers that mean a missing value.
+    na_values: further words or numbers that mean a missing value; COLUMN=CODE for one column.
     degree: the degree of the polynomial expansion of the numeric columns.
     sheet, encoding, delimiter, decimal: the workbook's sheet, and the text's conventions.
     header: the line of the column names, counted from 1; 0 if there is none.
@@ -27,6 +28,7 @@ class ReadOptions:
     dates: columns to turn into a trend and a season.
     date_order: "dmy" or "mdy", for dates such as 01/02/2024.
     strip_suffix: columns of numbers with a unit or a flag after them, which is left out.
+    transpose: the file has a column for each sample, and a row for each feature.
     """
 
     missing: str = "error"
@@ -45,6 +47,7 @@ class ReadOptions:
     dates: tuple[str, ...] = ()
     date_order: str | None = None
     strip_suffix: tuple[str, ...] = ()
+    transpose: bool = False
 
     def __post_init__(self) -> None:
         for name in LISTS:
@@ -58,29 +61,26 @@ class ReadOptions:
         marks["\\t"] = "\t"
         for name in ("delimiter", "decimal"):
             object.__setattr__(self, name, marks.get(getattr(self, name), getattr(self, name)))
-        if self.missing not in ("error", "fill", "drop"):
-            raise ValueError(f"missing must be error, fill or drop, not {self.missing!r}")
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise ValueError(f"date_order must be dmy or mdy, not {self.date_order!r}")
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be point or comma, not {self.decimal!r}")
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise ValueError(
-                "delimiter must be comma, semicolon, tab, space or one character, "
-                f"not {self.delimiter!r}"
-            )
-        if not 1 <= self.degree <= 20:
-            raise ValueError(f"degree must be from 1 to 20, not {self.degree}")
-        for name in ("header", "footer"):
-            if (getattr(self, name) or 0) < 0:
-                raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
-        if self.encoding is not None:
-            try:
-                "".encode(self.encoding)
-            except LookupError:
-                raise ValueError(
-                    f"encoding must be a name such as utf-8 or cp1252, not {self.encoding!r}"
-                ) from None
+        mark = "," if self.delimiter is None else self.delimiter
+        for name, valid, allowed in (
+            ("missing", self.missing in ("error", "fill", "drop"), "error, fill or drop"),
+            ("date_order", self.date_order in (None, "dmy", "mdy"), "dmy or mdy"),
+            ("decimal", self.decimal in (None, ".", ","), "point or comma"),
+            ("delimiter", len(mark) == 1 and mark not in '"\r\n', _DELIMITERS),
+            ("degree", 1 <= self.degree <= 20, "from 1 to 20"),
+            ("header", (self.header or 0) >= 0, "0 or more"),
+            ("footer", (self.footer or 0) >= 0, "0 or more"),
+            ("encoding", _is_encoding(self.encoding), "a name such as utf-8 or cp1252"),
+        ):
+            if not valid:
+                raise ValueError(f"{name} must be {allowed}, not {getattr(self, name)!r}")
+
+
+def _is_encoding(name: str | None) -> bool:
+    try:
+        return "".encode("utf-8" if name is None else name) is not None
+    except LookupError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Request:
     """One reading of a file: the options, the columns sought, and what to tell the user after.
 
     `prefix` is "--" for a command line, or that of a sweep's keys, such as "problem.". `advice`
-    has the likeliest remedy for each problem so far. `unnamed` expects a file with no header.
+    has the safe remedy for each problem so far. `unnamed` expects a file with no header.
     """
 
     options: ReadOptions
@@ -115,14 +115,21 @@ class Request:
     warnings: list[str] = field(default_factory=list)
     advice: dict[str, list[Any]] = field(default_factory=dict)
 
-    def advise(self, option: str, *values: object) -> str:
-        """As `spell`, for the remedy that goes into the whole command."""
-        earlier = self.advice.get(option, []) if option in LISTS else []
-        self.advice[option] = list(dict.fromkeys([*earlier, *values]))
+    def advise(self, option: str, *values: object, safe: bool = True) -> str:
+        """As `spell`, for a remedy that goes into the whole command, which is run unread.
+
+        A remedy is not `safe` if it could change what a number means, or which rows are predicted.
+        """
+        if safe:
+            earlier = self.advice.get(option, []) if option in LISTS else []
+            self.advice[option] = list(dict.fromkeys([*earlier, *values]))
         return self.spell(option, *values)
 
     def spell(self, option: str, *values: object) -> str:
         """The option with these values, as the caller would type it into a shell."""
+        if isinstance(on := values[0], bool):
+            key = f"{self.prefix}{option}={str(on).lower()}"
+            return f"--{'no-' * (not on)}{option}" if self.prefix == "--" else key
         words = [str(value) for value in values]
         if self.prefix == "--":
             flag = "--" + option.replace("_", "-")

@@ -10,10 +10,9 @@ from scipy import sparse
 
 from admmbda.tables.advice import advised
 from admmbda.tables.cells import Cells
-from admmbda.tables.derived import dates_in, with_date_parts, without_suffixes
+from admmbda.tables.derived import dates_in, with_date_parts, with_na_values, without_suffixes
 from admmbda.tables.formats import read_sheet
 from admmbda.tables.names import Names, listed
-from admmbda.tables.oddities import leak
 from admmbda.tables.options import ReadOptions, Request, Roles
 from admmbda.tables.preparation import check_size
 from admmbda.tables.roles import as_classes, read_roles
@@ -40,23 +39,21 @@ def read_table(
     them all, after `command`.
     """
     request = Request(options or ReadOptions(), [] if target is None else [str(target)], prefix)
-    table = advised(
-        partial(_read, Path(path).expanduser(), roles or Roles()), request, path, command
-    )
+    read = partial(_read, Path(path).expanduser(), roles or Roles())
+    table = advised(read, request, path, command)
     return replace(table, notes=tuple(request.notes), warnings=tuple(request.warnings))
 
 
 def _read(path: Path, roles: Roles, request: Request) -> Table:
-    sheet = read_sheet(path, request)
+    sheet = with_na_values(read_sheet(path, request), request, {})
     names, width = Names(sheet.names), len(sheet.names)
     goal = _find_target(sheet, names, request)
     dropped, forced, kept, dated, stripped = (
         set(names.every(getattr(request.options, option))) for option in _ON_COLUMNS
     )
     if goal in dropped | forced | dated:
-        raise ValueError(
-            f"the target {sheet.names[goal]!r} cannot be dropped or categorical, or a date"
-        )
+        name = sheet.names[goal]
+        raise ValueError(f"the target {name!r} cannot be dropped or categorical, or a date")
     if both := (dated | stripped) & forced | dated & stripped:
         raise ValueError(f"column {sheet.names[min(both)]!r} is to be read in two ways; choose one")
     sheet = without_suffixes(sheet, sorted(stripped), request)
@@ -68,11 +65,11 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
     aside, special = read_roles(typed, names, roles, goal)
     unused = {goal, *dropped, *dated, *(set(aside) - kept - forced)}
     features = [j for j in range(len(sheet.names)) if j not in unused]
-    if not features:
-        raise ValueError(f"there is no column to predict {sheet.names[goal]!r} from")
     for name, count in Counter(sheet.names[j] for j in [goal, *features]).items():
         if count > 1:
             Names(sheet.names).one(name)
+    for j in sorted(set(range(len(sheet.columns))) - typed.trusted - {goal, *aside, *dated}):
+        typed.screen.subjects(typed.cells, j, j in dropped, bool(roles.subject or roles.time))
     classes = as_classes(typed, goal, roles.classes)
     table = typed.table([goal, *features])
     if sheet.matrix is None:
@@ -92,6 +89,7 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
         origins=origins,
         date_orders={name: found.order for name, found in dates.items()},
         stripped=tuple(sheet.names[j] for j in sorted(stripped)),
+        na_values=sheet.na_values,
         **special,
     )
     left_out = typed.settle_gaps([sheet.names[j] for j in (goal, *aside)])
@@ -104,23 +102,7 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
     if not (table.names or table.text):
         raise ValueError(f"there is no column to predict {table.target!r} from")
     check_size(table, request)
-    return _with_leak(table, request, {sheet.names[j] for j in kept})
-
-
-def _with_leak(table: Table, request: Request, kept: set[str]) -> Table:
-    if sparse.issparse(table.numbers) or not (terms := leak(table.numbers, table.y)):
-        return table
-    names = [table.names[j] for j in terms]
-    if not kept.issuperset(names):
-        formula = " + ".join(f"{coef:.4g} × {table.names[j]!r}" for j, coef in terms.items())
-        columns = dict.fromkeys(table.origins.get(name, name) for name in names)
-        others = len(names) < len(table.names) + len(table.text)
-        request.warnings.append(
-            f"the target is {formula}, plus at most a constant, so the fit will be nearly exact. "
-            "That is a leak, unless such columns are known before the target is; leave them out "
-            f"with {(request.advise if others else request.spell)('drop', *columns)}"
-        )
-    return replace(table, leak=tuple(names))
+    return table
 
 
 def _find_target(sheet: Sheet, names: Names, request: Request) -> int:

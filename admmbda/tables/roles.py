@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from admmbda.arrays import Floats
 from admmbda.tables.derived import dates_in
 from admmbda.tables.names import Names, fold, listed
 from admmbda.tables.numerals import parse
@@ -19,19 +18,25 @@ def read_roles(
     typed: Typed, names: Names, roles: Roles, goal: int
 ) -> tuple[list[int], dict[str, Any]]:
     """Their positions, and their values as fields of a `Table`. Their gaps go to `typed`."""
-    positions, fields = [], {}
-    for field, name in {
-        "weights": roles.weights,
-        "subjects": roles.subject,
-        "times": roles.time,
-    }.items():
+    positions: list[int] = []
+    fields: dict[str, Any] = {}
+    named = {"weights": roles.weights, "subjects": roles.subject, "times": roles.time}
+    for field, name in named.items():
         if name is None:
             continue
         if (j := names.one(name)) == goal:
             raise ValueError(f"the target {name!r} cannot give the rows' {field} too")
-        fields[field] = values = (
-            _subjects(typed, j) if field == "subjects" else _numbers(typed, j, field)
-        )
+        if field == "subjects":
+            text = _text(typed, j)
+            values = np.where(text == "", np.nan, np.unique(text, return_inverse=True)[1])
+        elif (stored := typed.sheet.sparse_column(j)) is not None:
+            values = stored
+        elif field == "times" and not typed.cells.looks_numeric(j):
+            values, fields["dated"] = dates_in(typed.cells, j, typed.request).days, True
+        else:
+            values, strays = typed.numbers(j, is_feature=False)
+            values = np.where(strays, 0.0, values)
+        fields[field] = values
         if np.isnan(values).any():
             typed.gaps[names.names[j]] = np.flatnonzero(np.isnan(values))
         if field == "weights" and (wrong := (values < 0) | np.isinf(values)).any():
@@ -79,19 +84,3 @@ def _key(word: str) -> tuple[float, str]:
 def _text(typed: Typed, j: int) -> np.ndarray:
     stored = typed.sheet.sparse_column(j)
     return typed.cells.text(j) if stored is None else np.array(list(map(label, stored)), object)
-
-
-def _subjects(typed: Typed, j: int) -> Floats:
-    text = _text(typed, j)
-    return np.where(text == "", np.nan, np.unique(text, return_inverse=True)[1])
-
-
-def _numbers(typed: Typed, j: int, field: str) -> Floats:
-    if (stored := typed.sheet.sparse_column(j)) is not None:
-        return stored
-    if field == "times" and not typed.cells.looks_numeric(j):
-        return dates_in(typed.cells, j, typed.request).days
-    values, strays = typed.cells.numbers(j)
-    if strays.any():
-        typed.screen.strays(j, typed.cells.text(j), strays, is_feature=False)
-    return np.where(strays, 0.0, values)

@@ -20,8 +20,9 @@ from admmbda.tables.source import read_bytes
 from admmbda.tables.table import Table
 
 FORMAT = "admmbda-model"
-VERSION = 2
-"""Version 1 lacks the link, classes, ranges and most of `reading`, and has their defaults."""
+VERSION = 3
+"""What an earlier version lacks has its default: version 2 lacks `codes` and `transpose` in
+`reading`, and version 1 also the link, classes, ranges and most of the rest of `reading`."""
 LINKS = ("identity", "log", "logit")
 SIGNATURE = f'{{\n  "format": "{FORMAT}"'
 """How every model file starts."""
@@ -65,7 +66,8 @@ class Term:
 class Reading:
     """What a later file inherits from the fitted one: its missing values, its column count, and
     how the columns that the model uses were read. `dates` has each one's order of day and month,
-    and `origins` the column that each part of a date comes from."""
+    and `origins` the column that each part of a date comes from. `na_values` hold for every
+    column, and `codes` for one each."""
 
     missing: str = "error"
     na_values: tuple[str, ...] = ()
@@ -74,6 +76,8 @@ class Reading:
     origins: dict[str, str] = field(default_factory=dict)
     strip_suffix: tuple[str, ...] = ()
     percentages: tuple[str, ...] = ()
+    codes: dict[str, list[str]] = field(default_factory=dict)
+    transpose: bool = False
 
 
 @dataclass(frozen=True)
@@ -134,6 +138,8 @@ class Model:
             terms.append(Term(float(slopes[k]), float(coef[k]), factors))
         origins = {name: table.origins[name] for name in (*means, *shares) if name in table.origins}
         reading = Reading(
+            na_values=tuple(table.na_values.get("", ())),
+            codes={name: words for name, words in table.na_values.items() if name},
             width=table.width,
             dates={name: table.date_orders[name] for name in origins.values()},
             origins=origins,
@@ -251,8 +257,15 @@ def _reading(content: dict[str, Any]) -> Reading:
     options = ReadOptions(missing=content["missing"], na_values=content["na_values"])
     dates = {k: ReadOptions(date_order=v).date_order for k, v in content.get("dates", {}).items()}
     origins = {name: str(column) for name, column in content.get("origins", {}).items()}
-    lists = (tuple(map(str, content.get(key, ()))) for key in ("strip_suffix", "percentages"))
-    return Reading(options.missing, options.na_values, content["width"], dates, origins, *lists)
+    lists = [tuple(map(str, content.get(key, ()))) for key in ("strip_suffix", "percentages")]
+    reading = Reading(options.missing, options.na_values, content["width"], dates, origins)
+    return replace(
+        reading,
+        strip_suffix=lists[0],
+        percentages=lists[1],
+        codes={name: list(map(str, words)) for name, words in content.get("codes", {}).items()},
+        transpose=bool(content.get("transpose")),
+    )
 
 
 def _ranges(table: Table, names: Iterable[str]) -> dict[str, tuple[float, float]]:

@@ -7,17 +7,20 @@ import numpy as np
 import pyarrow.compute as pc
 
 from admmbda.arrays import Floats, Table
-from admmbda.tables.dates import LIKE_A_DATE, AmbiguousDates, parse_dates
+from admmbda.tables.cells import Cells
+from admmbda.tables.dates import LIKE_A_DATE, WITH_A_YEAR, parse_dates
 from admmbda.tables.names import counted_off, fold, listed
 from admmbda.tables.numerals import split_suffix
 from admmbda.tables.oddities import missing_code, total_rows
 from admmbda.tables.options import Request
 from admmbda.tables.sheet import Sheet, label
 
+_ID = r"(?i:(^|[\W_])u?id\W*$|^id[\W_])|[a-z]I[dD]$"
 _IDENTIFIER = re.compile(
-    r"(?i:(^|[\W_])(id|idx|index|key|no|nr|row|rownames|uid|serial)\W*$|^id[\W_]|^unnamed|^#$)"
-    r"|[a-z]I[dD]$"
+    _ID + r"|(?i:(^|[\W_])(idx|index|key|no|nr|row|rownames|serial)\W*$|^unnamed|^#$)"
 )
+_SUBJECT = re.compile(_ID + r"|(?i:^(subject|patient|participant|person|customer|user)(.?n[or])?$)")
+_MULTIPLE = re.compile(r"[kKMBGT]|(?i:MM|[bmt]n|mio|mln|mrd|thousand|[bm]illion|lakh|crore)s?\b")
 SUMMARY = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE
 )
@@ -26,9 +29,12 @@ _EFFECTS = {
     "keep": "use it as a number",
     "categorical": "one-hot encode it",
     "dates": "turn it into a trend and a season",
-    "strip_suffix": "read the numbers alone",
+    "strip_suffix": "read the numbers alone, which converts no unit,",
+    "subject": "keep each one's rows in one fold",
 }
-_MOST = 8
+_MOST, _FEWEST_SUBJECTS = 8, 10
+_CAP = 10
+"""All nines may cap a column whose other values come within this factor of them."""
 _YEARS = (1500, 2200)
 _ROW_NAMES = ("column1", "rownames", "Unnamed: 0")
 """What R's and pandas' row names are called, as the first column."""
@@ -48,12 +54,12 @@ class Screen:
         """Words on the same few rows of many columns are the rows' fault, not the columns'."""
         for rows, columns in self._worded.items():
             if columns >= 3 and len(rows) <= 5:
-                where = np.array(rows)
-                self.request.advice.clear()
+                where, request = np.array(rows), self.request
+                request.advice.clear()
                 raise ValueError(
                     f"{columns:,} numeric columns have words on {self.sheet.place(where)}, such as "
                     "units or repeated names; leave out what is not data with "
-                    + self.request.advise("skip", *self.sheet.rows[where].tolist())
+                    + request.advise("skip", *self.sheet.rows[where].tolist(), safe=request.fitting)
                 )
 
     def raise_any(self) -> None:
@@ -66,39 +72,64 @@ class Screen:
     def strays(self, j: int, text: np.ndarray, where: np.ndarray, is_feature: bool) -> None:
         """Report the words in a column that has to be numeric."""
         name, request = self.sheet.names[j], self.request
-        words = list(dict.fromkeys(text[where]))
-        fixes, spell, advise = ["correct the file"], request.spell, request.advise
-        if sum(bool(split_suffix(word)) for word in words) > len(words) / 2:
-            fixes.append(f"read the numbers alone with {advise('strip_suffix', name)}")
-            advise = spell
-        if len(words) <= 4 and not where.all():
-            fix = f"count {'them' if len(words) > 1 else 'it'} as missing with "
-            fix += advise("na_values", *words)
-            if request.options.missing == "error":
-                fix += " " + advise("missing", "fill")
-            fixes.append(fix)
-            advise = spell
+        words, fixes = list(dict.fromkeys(text[where])), ["correct the file"]
+        # Such a word stands for a number, and no remedy here keeps its value.
+        safe = not any(re.search(r"[\d<>≤≥]", word) for word in words)
+        # Nor may a note in the first column get a prediction, or a row lose its own.
+        safe &= request.fitting or (j > 0 and request.options.missing != "drop")
+        fixes += self._stripping(name, text)
+        if few := len(words) <= 4 and not where.all():
+            fixes.append(self._as_missing([f"{name}={word}" for word in words], safe))
         if where.sum() == 1:
-            fixes.append(
-                f"leave out the {self.sheet.unit} with {spell('skip', *self.sheet.rows[where])}"
-            )
-        if is_feature:
-            fixes.append(f"one-hot encode the column with {spell('categorical', name)}")
-            fixes.append(f"drop it with {advise('drop', name)}")
+            skip = request.spell("skip", *self.sheet.rows[where])
+            fixes.append(f"leave out the {self.sheet.unit} with {skip}")
+        fixes += self._fixes(name, ["drop", "categorical"] * is_feature, safe and not few)
         self._worded[tuple(np.flatnonzero(where))] += 1
-        if len(fixes) > 1:
-            fixes[-1] = "or " + fixes[-1]
         self.problems.append(
             f"column {name!r} should hold numbers but has {listed(words, 4)} on "
-            f"{self.sheet.place(where)}; {', '.join(fixes)}"
+            f"{self.sheet.place(where)}; {', or '.join(fixes)}"
         )
+
+    def _fixes(self, name: str, options: list[str], safe: bool = True) -> list[str]:
+        """The remedies for a column. The first is advised, if it is safe."""
+        return [
+            f"{_EFFECTS[each]} with {self.request.advise(each, name, safe=safe and not k)}"
+            for k, each in enumerate(options)
+        ]
+
+    def _stripping(self, name: str, text: np.ndarray) -> list[str]:
+        """Safe only where all cells share one unit, and no earlier fit may have had another."""
+        units = {(split_suffix(cell) or ("", ""))[1] for cell in set(text) - {""}}
+        helps = any(units) and not any(map(_MULTIPLE.fullmatch, units))
+        return self._fixes(name, ["strip_suffix"] * helps, len(units) == 1 and self.request.fitting)
+
+    def _as_missing(self, entries: list[str], safe: bool) -> str:
+        fix = f"count that as missing with {self.request.advise('na_values', *entries, safe=safe)}"
+        stops = self.request.options.missing == "error"
+        return f"{fix} {self.request.advise('missing', 'fill', safe=safe)}" if stops else fix
 
     def infinite(self, name: str, where: np.ndarray) -> None:
         """Report values that are infinite, or whose squares would be."""
         self.problems.append(
             f"column {name!r} is infinite or beyond 1e150 on {self.sheet.place(where)}; correct "
-            f"the file, or count infinity as missing with {self.request.advise('na_values', 'inf')}"
+            f"the file, or {self._as_missing([f'{name}=inf'], safe=True)}"
         )
+
+    def subjects(self, cells: Cells, j: int, dropped: bool, has_folds: bool) -> None:
+        """Warn of an id that repeats: shuffled folds would test on subjects that they learnt."""
+        name = self.sheet.names[j]
+        if not _SUBJECT.search(name) or (dropped and has_folds):
+            return
+        ids = Counter(filter(None, cells.text(j)))
+        if _FEWEST_SUBJECTS <= len(ids) < 0.9 * ids.total():
+            options = ["subject"] * (self.request.prefix == "--" and not has_folds)
+            options += ["drop", "categorical"] * (not dropped)
+            self.request.warnings.append(
+                f"column {name!r} looks like an id that repeats ({len(ids):,} values in "
+                f"{ids.total():,} rows), so the held-out error may flatter the model for new ones"
+                + "; " * bool(options)
+                + ", or ".join(self._fixes(name, options))
+            )
 
     def numeric_feature(self, j: int, values: Floats) -> None:
         """Report whole numbers that name rows or categories instead of measuring them."""
@@ -112,21 +143,16 @@ class Screen:
         named = _IDENTIFIER.search(name) or (j == 0 and name in _ROW_NAMES)
         named = named and _nearly_all_differ(len(np.unique(known)), len(known))
         if counts and not named and (steps > 1).any():
-            self.request.warnings.append(
-                f"column {name!r} counts the rows, but for a few gaps; leave it out with "
-                f"{self.request.advise('drop', name)}, or use it as a trend with "
-                + self.request.spell("keep", name)
-            )
+            fixes = ", or ".join(self._fixes(name, ["drop", "keep"]))
+            self.request.warnings.append(f"column {name!r} counts the rows, but for gaps; {fixes}")
         elif counts or named:
             first = int(np.argmax(~np.isnan(values)))
-            self._suspect(j, "an identifier", label(values[first]), first, "drop", "keep")
+            self._suspect(j, "an identifier", label(values[first]), first, ["drop", "keep"])
         elif words is not None:
             first = pc.index(pc.match_substring_regex(words, r"^\s*0\d{2,}\s*$"), True).as_py()
             if first >= 0:
-                cell = words[first].as_py()
-                self._suspect(
-                    j, "codes with leading zeros", cell, first, "categorical", "keep", "drop"
-                )
+                what, cell = "codes with leading zeros", words[first].as_py()
+                self._suspect(j, what, cell, first, ["categorical", "keep", "drop"])
 
     def text_feature(self, j: int, text: np.ndarray) -> None:
         """Report dates, measurements, and text that is different on nearly every row."""
@@ -135,17 +161,18 @@ class Screen:
         sample, many = text[known][:50], len(levels) > 4
         split = [pair for cell in sample if (pair := split_suffix(cell) or _priced(cell))]
         numbers, units = ({pair[i] for pair in split} for i in (0, 1))
-        if many and sum(bool(LIKE_A_DATE.fullmatch(cell)) for cell in sample) > 0.8 * len(sample):
-            remedies = ["dates"] * _readable(text) + ["drop", "categorical"]
-            self._suspect(j, "dates or times", text[first], first, *remedies)
+        dated = sum(bool(LIKE_A_DATE.fullmatch(c) or WITH_A_YEAR.search(c)) for c in sample)
+        dated, others = many and dated > 0.8 * len(sample), ["drop", "categorical"]
+        if dated and _readable(text):
+            self._suspect(j, "dates or times", text[first], first, ["dates", *others])
         elif many and len(split) > 0.8 * len(sample) and len(numbers) > 2 * len(units):
-            remedies = ["strip_suffix"] * (len(units) == 1 and bool(split_suffix(text[first])))
-            self._suspect(
-                j, "numbers with a unit", text[first], first, *remedies, "drop", "categorical"
-            )
+            fixes = self._stripping(name, text) + self._fixes(name, others, safe=False)
+            self._refuse(j, "numbers with a unit", text[first], first, fixes)
         elif _nearly_all_differ(len(levels), int(known.sum())):
             what = f"an identifier, with {len(levels):,} different values in {len(text):,} rows"
-            self._suspect(j, what, text[first], first, "drop", "categorical")
+            self._suspect(j, what, text[first], first, others)
+        elif dated and len(levels) > 20:
+            self._suspect(j, "dates, in a form that cannot be read", text[first], first, others)
         spellings = defaultdict(list)
         for level in sorted(levels):
             spellings[fold(level).strip(".,;*_")].append(level)
@@ -154,41 +181,34 @@ class Screen:
                 f"column {name!r} has {listed(alike)}, which count as different categories"
             )
 
-    def _suspect(self, j: int, what: str, cell: str, row: int, *options: str) -> None:
-        """The first of the options is the likeliest."""
-        name, request = self.sheet.names[j], self.request
+    def _suspect(self, j: int, what: str, cell: str, row: int, options: list[str]) -> None:
+        name = self.sheet.names[j]
         if j == 0 and name in _ROW_NAMES and what.startswith("an identifier"):
-            self.row_names = True
-            request.notes.append(
-                f"the first column holds row names and is left out ({request.spell('keep', name)} "
-                "uses it)"
-            )
-            return
-        request.advise(options[0], name)
-        fixes = ", or ".join(
-            f"{_EFFECTS[each]} with {request.spell(each, name)}" for each in options
-        )
-        where = self.sheet.place(np.array([row]))
+            self.row_names, keep = True, self.request.spell("keep", name)
+            self.request.notes.append(f"left out the first column's row names ({keep} uses them)")
+        else:
+            self._refuse(j, what, cell, row, self._fixes(name, options))
+
+    def _refuse(self, j: int, what: str, cell: str, row: int, fixes: list[str]) -> None:
         self.problems.append(
-            f"column {name!r} looks like {what} ({listed([cell])} on {where}); {fixes}"
+            f"column {self.sheet.names[j]!r} looks like {what} ({listed([cell])} on "
+            f"{self.sheet.place(np.array([row]))}); {', or '.join(fixes)}"
         )
 
     def codes(self, names: list[str], X: Table, exempt: set[str]) -> None:
-        """Warn of numbers that seem to stand for missing values."""
-        checked = [(name, X[:, j]) for j, name in enumerate(names) if name not in exempt]
-        for code in sorted({missing_code(values) or 0.0 for _, values in checked} - {0.0}):
-            counts = {name: np.count_nonzero(values == code) for name, values in checked}
-            holders, request = [name for name in counts if counts[name]], self.request
-            fill = (
-                f" {request.advise('missing', 'fill')}"
-                if request.options.missing == "error"
-                else ""
-            )
-            request.warnings.append(
-                f"{label(code)} looks like a code for a missing value ({sum(counts.values()):,} "
-                f"times, in {counted_off('column', holders)}), but is read as a number; count it "
-                f"as missing with {request.advise('na_values', label(code))}{fill}, or confirm it "
-                "with " + request.spell("keep", *(holders if len(holders) <= 3 else ["COLUMNS"]))
+        """Warn of numbers that seem to stand for missing values, where they stand apart."""
+        found = defaultdict(list)
+        for name, values in zip(names, X.T, strict=True):
+            if name not in exempt and (code := missing_code(values)):
+                capped = 0 < code < _CAP * values[values < code].max(initial=0)
+                found[label(code), bool(capped)].append(name)
+        for (word, capped), holders in found.items():
+            what = "may be a cap on larger values, or" if capped else "looks like"
+            self.request.warnings.append(
+                f"{word} in {counted_off('column', holders)} {what} a code for a missing value, "
+                "and is read as a number; confirm it with "
+                f"{self.request.spell('keep', *(holders if len(holders) <= 3 else ['COLUMNS']))}, "
+                f"or {self._as_missing([f'{name}={word}' for name in holders], not capped)}"
             )
 
     def totals(self, X: Table, text: dict[str, np.ndarray]) -> None:
@@ -222,10 +242,9 @@ def _priced(cell: str) -> tuple[str, str] | None:
 
 def _readable(dates: np.ndarray) -> bool:
     try:
-        parse_dates(dates[:1000])
-    except ValueError as error:
-        return isinstance(error, AmbiguousDates)
-    return True
+        return bool(parse_dates(dates[:1000], "dmy"))
+    except ValueError:
+        return False
 
 
 def _nearly_all_differ(distinct: int, rows: int) -> bool:

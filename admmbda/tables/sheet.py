@@ -21,6 +21,10 @@ class Column:
     words: pa.Array | None = None
     nominal: bool = False
 
+    def take(self, mask: np.ndarray) -> "Column":
+        words = None if self.words is None else self.words.filter(pa.array(mask))
+        return Column(None if self.numbers is None else self.numbers[mask], words, self.nominal)
+
     def verbatim(self) -> list[str]:
         """The cells as they were written."""
         if self.numbers is None:
@@ -48,6 +52,8 @@ class Sheet:
     point_is_usual: bool = True
     unnamed: bool = False
     """Whether the file has no header, so that its columns go by position."""
+    na_values: dict[str, list[str]] = field(default_factory=dict)
+    """The user's words for a missing value, by column; those under "" hold for every column."""
 
     def sparse_column(self, j: int) -> Floats | None:
         """Its values, zeros included; None unless the format is sparse."""
@@ -66,14 +72,7 @@ class Sheet:
         kept = ~np.isin(self.rows, rows)
         if not kept.any():
             raise ValueError("every row is skipped")
-        columns = [
-            replace(
-                column,
-                numbers=None if column.numbers is None else column.numbers[kept],
-                words=None if column.words is None else column.words.filter(pa.array(kept)),
-            )
-            for column in self.columns
-        ]
+        columns = [column.take(kept) for column in self.columns]
         matrix = None if self.matrix is None else self.matrix[kept]
         return replace(self, rows=self.rows[kept], columns=columns, matrix=matrix)
 
@@ -86,8 +85,3 @@ def label(number: float) -> str:
 def numbered(count: int, first: int = 1) -> list[str]:
     """Names for columns that have none."""
     return [f"x{j}" for j in range(first, first + count)]
-
-
-def counted(count: int) -> Indices:
-    """Numbers for rows that are not lines of text."""
-    return np.arange(1, count + 1)

@@ -97,7 +97,8 @@ def _from_code_page(data: bytes, offset: int, request: Request) -> str:
                 "retype it and save the file as UTF-8"
             )
         lines = [line for line in data[: offset + 10**6].splitlines() if not line.isascii()]
-        guess = charset_normalizer.from_bytes(b"\n".join(lines)).best()
+        fitting = charset_normalizer.from_bytes(b"\n".join(lines))  # the likeliest first
+        guess = min(fitting, key=lambda each: each.encoding.startswith("mac"), default=None)
         raise ValueError(
             f"line {_line(data, offset)} is not UTF-8, and the file does not name its encoding; "
             "save it as UTF-8, or name the encoding, perhaps "

@@ -38,13 +38,14 @@ class Table:
     weights: Floats | None = None
     subjects: Floats | None = None
     times: Floats | None = None
+    dated: bool = False
+    """Whether `times` are days since 1970."""
     origins: dict[str, str] = field(default_factory=dict)
     """For each part of a date, the column that it was made from."""
     date_orders: dict[str, str | None] = field(default_factory=dict)
     percentages: frozenset[str] = frozenset()
     stripped: tuple[str, ...] = ()
-    leak: tuple[str, ...] = ()
-    """The columns, if any, of which the target is a linear function."""
+    na_values: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,9 +58,8 @@ class Table:
         """These rows alone."""
         text = {name: cells[which] for name, cells in self.text.items()}
         rowwise = {name: getattr(self, name) for name in ("numbers", "y", "rows", *_OPTIONAL)}
-        return replace(
-            self, text=text, **{k: v[which] for k, v in rowwise.items() if v is not None}
-        )
+        taken = {name: values[which] for name, values in rowwise.items() if values is not None}
+        return replace(self, text=text, **taken)
 
     @cached_property
     def digest(self) -> str:
@@ -69,10 +69,7 @@ class Table:
         digest = hashlib.sha256(json.dumps(head).encode())
         X = self.numbers
         extras = [part for name in _OPTIONAL if (part := getattr(self, name)) is not None]
-        for part in [
-            self.y,
-            *extras,
-            *([X.data, X.indices, X.indptr] if sparse.issparse(X) else [X]),
-        ]:
+        stored = [X.data, X.indices, X.indptr] if sparse.issparse(X) else [X]
+        for part in [self.y, *extras, *stored]:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from admmbda.arrays import Matrix
+from admmbda.arrays import Floats, Matrix
 from admmbda.tables.cells import Cells
 from admmbda.tables.names import listed
 from admmbda.tables.options import Request
@@ -34,16 +34,19 @@ class Typed:
         read = self._dense if self.sheet.matrix is None else self._sparse
         names, numbers, text = read(positions)
         rows, percentages = self.sheet.rows, frozenset(self.cells.percentages)
-        return Table(
-            names,
-            numbers,
-            text,
-            "",
-            np.zeros(len(rows)),
-            rows,
-            self.sheet.unit,
-            percentages=percentages,
-        )
+        y, unit = np.zeros(len(rows)), self.sheet.unit
+        return Table(names, numbers, text, "", y, rows, unit, percentages=percentages)
+
+    def numbers(self, j: int, is_feature: bool) -> tuple[Floats, np.ndarray]:
+        """As `Cells.numbers`, with the cells that are no usable numbers reported."""
+        values, strays = self.cells.numbers(j)
+        if strays.any():
+            self.screen.strays(j, self.cells.text(j), strays, is_feature)
+        elif (huge := np.abs(values) > _LARGEST).any():
+            self.screen.infinite(self.sheet.names[j], huge)
+        elif is_feature and j not in self.trusted:
+            self.screen.numeric_feature(j, values)
+        return values, strays
 
     def _dense(self, positions: list[int]) -> tuple[list[str], Matrix, dict[str, np.ndarray]]:
         sheet, screen, cells = self.sheet, self.screen, self.cells
@@ -59,16 +62,10 @@ class Typed:
                 if j not in self.trusted and not nominal:
                     screen.text_feature(j, text[name])
             else:
-                values, strays = cells.numbers(j)
+                values, strays = self.numbers(j, is_feature=free)
                 numbers[:, len(names)] = values
                 names.append(name)
                 missing = np.isnan(values) & ~strays
-                if strays.any():
-                    screen.strays(j, cells.text(j), strays, is_feature=free)
-                elif (huge := np.abs(values) > _LARGEST).any():
-                    screen.infinite(name, huge)
-                elif free and j not in self.trusted:
-                    screen.numeric_feature(j, values)
             if j == 0 and screen.row_names:
                 names = [other for other in names if other != name]
                 text.pop(name, None)
@@ -85,6 +82,8 @@ class Typed:
         names, X = [self.sheet.names[j] for j in positions], self.sheet.matrix[:, positions]
         X.sum_duplicates()
         X.data[self.cells.marked_missing(X.data)] = np.nan
+        for k in (k for k, name in enumerate(names) if name in self.sheet.na_values):
+            X.data[(X.indices == k) & self.cells.marked_missing(X.data, positions[k])] = np.nan
         X.eliminate_zeros()
         if not (np.abs(X.data) <= _LARGEST).all():
             by_column = X.tocsc()
@@ -105,14 +104,10 @@ class Typed:
         request, policy, screen = self.request, self.request.options.missing, self.screen
         gaps, count = self.gaps, len(self.sheet.rows)
         if empty := [name for name in gaps if request.fitting and len(gaps[name]) == count]:
+            fix = "" if set(needed) & set(empty) else f"; use {request.advise('drop', *empty[:20])}"
             screen.problems.append(
                 f"there are no values in {listed(empty)} (in a workbook, formulas need their saved "
-                "results)"
-                + (
-                    ""
-                    if set(needed) & set(empty)
-                    else f"; use {request.advise('drop', *empty[:20])}"
-                )
+                f"results){fix}"
             )
             gaps = {name: rows for name, rows in gaps.items() if len(rows) < count}
         if gaps and policy == "error":
@@ -131,14 +126,13 @@ class Typed:
         if request.fitting and policy == "drop" and incomplete.mean() > 0.5:
             self._mostly_lost(incomplete, needed)
         if lost:
-            self.request.notes.append(
+            request.notes.append(
                 f"left out {incomplete.sum():,} of {count:,} rows for values missing in "
                 + screen.describe_gaps(lost)
             )
-        if filled := {name: rows for name, rows in gaps.items() if name not in lost}:
-            self.request.notes.append(
-                f"filled the values missing in {screen.describe_gaps(filled)}"
-            )
+        kept = {name: rows[~incomplete[rows]] for name, rows in gaps.items()}
+        if filled := {name: rows for name, rows in kept.items() if len(rows)}:
+            request.notes.append(f"filled the values missing in {screen.describe_gaps(filled)}")
         return incomplete
 
     def _mostly_lost(self, incomplete: np.ndarray, needed: list[str]) -> None:

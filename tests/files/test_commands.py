@@ -210,7 +210,7 @@ def test_names_cannot_drive_the_terminal(houses, save, run):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "format version 3"),
+        ({"version": 4}, "format version 4"),
         ({"link": "logit"}, "damaged"),
         ({"ranges": {"rooms": [1]}}, "damaged"),
         ({"format": "other"}, "not a model"),
@@ -317,7 +317,8 @@ def test_each_command_imports_only_what_it_needs(model, houses, save):
     assert "numpy" not in imported_by("fit", "--help")
     predicting = imported_by("predict", model, save(houses))
     assert "numpy" in predicting and not predicting & {"numba", "sklearn", "ray", "mlflow"}
-    assert not imported_by("fit", save(houses), "--target", "price") & {"ray", "mlflow", "hydra"}
+    fitting = imported_by("fit", save(houses), "--target", "price", "--test-folds", 0)
+    assert not fitting & {"ray", "mlflow", "hydra"}
 
 
 @pytest.mark.parametrize(
@@ -337,6 +338,6 @@ def test_each_command_imports_only_what_it_needs(model, houses, save):
 def test_public_data_fit_and_predict(arguments, public_data, run, tmp_path):
     name, *options = arguments.split()
     data, path = public_data / name, tmp_path / "model.json"
-    assert run("fit", data, *options, "--test-folds", 0, "--out", path).code == 0
+    assert run("fit", data, *options, "--cv", 3, "--test-folds", 0, "--out", path).code == 0
     y = read_table(data, "y" if "y" in options else None, ReadOptions(missing="fill")).y
     assert np.mean((predictions(run("predict", path, data)) - y) ** 2) < 0.9 * y.var()

@@ -300,7 +300,7 @@ def test_percentages_brackets_and_booleans(save):
 
 def test_two_sheets_with_the_target_need_a_choice(houses, save):
     path = save(workbook(old=cells(houses[:9]), new=cells(houses)))
-    with pytest.raises(ValueError, match=r"'old', 'new'.*--sheet old"):
+    with pytest.raises(ValueError, match=r"'old', 'new'.*--sheet new"):
         read_table(path, "price")
     assert_houses(read_table(path, "price", ReadOptions(sheet="New")), houses)
 

@@ -32,7 +32,8 @@ X = StandardScaler().fit_transform(FRAME.drop(columns="y"))
 def fit(save, run, tmp_path):
     def fit(frame, *options):
         path, data = tmp_path / "model.json", save(frame)
-        result = run("fit", data, "--target", "y", "--tol", 1e-10, "--out", path, *options)
+        options = ("--tol", 1e-10, "--test-folds", 2, "--out", path, *options)
+        result = run("fit", data, "--target", "y", *options)
         assert result.code == 0, result.err
         result.model, result.predicted = json.loads(path.read_bytes()), run("predict", path, data)
         result.lam = list(result.model["fit"]["lambda"].values())
@@ -80,7 +81,17 @@ def test_a_sparse_files_labels_are_classes_on_request(save, run, tmp_path):
 
 def test_a_quantile_is_scikit_learns(fit):
     y = SIGNAL + FRAME["y"]
-    result = fit(FRAME.assign(y=y), "--loss", "quantile", "--quantile", 0.9, "--penalty", "lasso")
+    result = fit(
+        FRAME.assign(y=y),
+        "--loss",
+        "quantile",
+        "--quantile",
+        0.9,
+        "--penalty",
+        "lasso",
+        "--test-folds",
+        5,
+    )
     peer = QuantileRegressor(quantile=0.9, alpha=result.lam[0] / 200).fit(X, y)
     own, best = (
         metrics.mean_pinball_loss(y, p, alpha=0.9)
@@ -192,6 +203,8 @@ def test_the_held_out_figures_are_scikit_learns(loss, save):
         **{"r2": metrics.r2_score, "deviance": metrics.mean_poisson_deviance},
         **{"log_loss": metrics.log_loss, "auc": metrics.roc_auc_score},
         "accuracy": lambda y, p, **keys: metrics.accuracy_score(y, p > 0.5, **keys),
+        "recall_0": lambda y, p, **keys: metrics.recall_score(y, p > 0.5, pos_label=0, **keys),
+        "recall_1": lambda y, p, **keys: metrics.recall_score(y, p > 0.5, **keys),
     }
     for key, value in scores(table, Recipe(loss), held)["model"].items():
         expected = peers[key](

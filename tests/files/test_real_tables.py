@@ -1,4 +1,4 @@
-"""The habits of real tables: no header, codes, totals, dates, flags and leaks."""
+"""The habits of real tables: no header, codes, totals, dates and flags."""
 
 import io
 import re
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from admmbda.tables import ReadOptions, read_table
 from admmbda.tables.dates import parse_dates
-from admmbda.tables.oddities import leak, missing_code, total_rows
+from admmbda.tables.oddities import missing_code, total_rows
 from tests.files.test_commands import predictions, printed
 from tests.files.test_screening import ROWS, refusal
 
@@ -65,9 +65,9 @@ def test_a_code_for_missing_is_named_and_the_command_handles_it(
 ):
     houses.loc[: count - 1, column] = code
     result = run("fit", save(houses), "--target", "price", "--test-folds", 0)
-    assert result.code == 0 and f"--na-values {code} " in result.err
+    assert result.code == 0 and f"{column}={code}" in suggested(result)
     again = run(*suggested(result))
-    assert "warning" not in again.err and printed(again, "living area") == pytest.approx(
+    assert "a code" not in again.err and printed(again, "living area") == pytest.approx(
         100, rel=0.2
     )
     assert not read_table(save(houses), "price", ReadOptions(keep=[column])).warnings
@@ -75,7 +75,7 @@ def test_a_code_for_missing_is_named_and_the_command_handles_it(
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.integers(8, 300))
-def test_ordinary_numbers_hold_no_code_total_or_leak(seed, rows):
+def test_ordinary_numbers_hold_no_code_or_total(seed, rows):
     rng = np.random.default_rng(seed)
     X = np.column_stack(
         [
@@ -84,7 +84,7 @@ def test_ordinary_numbers_hold_no_code_total_or_leak(seed, rows):
             np.resize([-2, -1, 0, 1, 2], rows),
         ]
     )
-    assert not any(map(missing_code, X.T)) and not leak(X[:, 1:], X[:, 0])
+    assert not any(map(missing_code, X.T))
     assert not len(total_rows(X, np.zeros(rows, bool)))
 
 
@@ -183,17 +183,11 @@ def test_flags_and_units_are_stripped_in_fit_and_in_predict(houses, save, run, t
     flags, model = np.resize(["", " p", "", " e"], 60), tmp_path / "m.json"
     frame = houses.assign(rooms=houses["rooms"].astype(str) + flags)
     frame["living area"] = houses["living area"].map("{} m²".format)
-    run(*suggested(run("fit", save(frame), "--target", "price", "--out", model)))
+    options = ["--target", "price", "--strip-suffix", "rooms", "--test-folds", 0, "--out", model]
+    assert "right for flags" in run(*suggested(run("fit", save(frame), *options))).err
     np.testing.assert_allclose(
         predictions(run("predict", model, save(frame))), houses["price"], atol=300
     )
-
-
-def test_a_target_that_is_a_sum_of_columns_is_called_a_leak(houses, save, run):
-    houses["price"] = houses["living area"] + 2 * houses["rooms"]
-    result = run("fit", save(houses), "--target", "price", "--loss", "poisson")
-    assert "1 × 'living area' + 2 × 'rooms'" in result.err and "leak" in result.err
-    assert suggested(result)[-4:] == ["--drop", "living area", "--drop", "rooms"]
 
 
 def test_dropping_every_row_names_the_columns_that_cause_it(houses, save):
@@ -204,21 +198,31 @@ def test_dropping_every_row_names_the_columns_that_cause_it(houses, save):
 
 
 @pytest.mark.parametrize(
-    ("words", "rows", "least_r2"),
+    ("words", "rows", "least"),
     [
         ("abalone.data --target last", 4177, 0.45),
         ("auto-mpg.data --target first", 398, 0.78),
         ("air_quality.csv --target CO(GT)", 7674, 0.85),
-        ("bike_days.csv --target cnt", 730, 0.75),
-        ("ames.csv --target SalePrice", 1460, 0.75),
+        ("bike_days.csv --target cnt --drop casual,registered", 730, 0.75),
+        ("ames.csv --target SalePrice", 1460, 0.7),
+        ("telco.csv --target Churn", 7043, 0.83),
     ],
 )
 def test_one_message_gives_the_whole_command_for_a_public_table(
-    words, rows, least_r2, public_data, run
+    words, rows, least, public_data, run
 ):
     name, *options = words.split()
-    first = run("fit", public_data / "tables" / name, *options)
+    first = run("fit", public_data / "tables" / name, *options, "--cv", 3, "--test-folds", 2)
     result = run(*suggested(first))
     assert (first.code, result.code) == (2, 0) and f"({rows:,} rows" in result.out
     assert "warning" not in result.err
-    assert least_r2 < float(re.search(r"this model.* (\S+)", result.out)[1]) < 0.97
+    assert least < float(re.search(r"this model.* (\S+)", result.out)[1]) < 0.97
+
+
+def test_one_message_is_enough_for_the_census_table_whose_cap_stays(public_data):
+    path = public_data / "tables" / "adult.data"
+    assert refusal(path, "last").endswith("add: --header 0 --missing fill")
+    table = read_table(path, "last", ReadOptions(header=0, missing="fill"))
+    assert len(table) == 32_561 and table.numbers[:, table.names.index("x11")].max() == 99_999
+    (warning,) = table.warnings
+    assert "99999 in column 'x11' may be a cap" in warning

@@ -66,7 +66,7 @@ def test_a_stray_word_is_placed_and_each_remedy_works(houses, save):
     path = save("Title\n\n" + with_cell(houses, 7, "rooms", "many").to_csv(index=False))
     message = refusal(path)
     assert "column 'rooms' should hold numbers but has 'many' on line 11" in message
-    for remedy in ("--na-values many --missing fill", "--skip 11", "--categorical", "--drop"):
+    for remedy in ("--na-values rooms=many --missing fill", "--skip 11", "--categorical", "--drop"):
         assert remedy in message
     filled = read_table(path, "price", ReadOptions(na_values=["many"], missing="fill"))
     assert np.argwhere(np.isnan(filled.numbers)).tolist() == [[7, 1]]
@@ -77,7 +77,7 @@ def test_a_stray_word_is_placed_and_each_remedy_works(houses, save):
 
 def test_a_column_of_mostly_one_word_is_still_numeric(houses, save):
     frame = houses.assign(dose=["<LOD"] * 40 + [f"{i}.5" for i in range(20)])
-    assert "--na-values '<LOD'" in refusal(save(frame))
+    assert "--na-values 'dose=<LOD'" in refusal(save(frame))
 
 
 @pytest.mark.parametrize("marker", ["", "NA", "n/a", "?", "NaN", "#N/A", "NULL"])
@@ -108,7 +108,7 @@ def test_all_problems_are_reported_at_once(houses, save):
     frame = with_cell(with_cell(houses, 0, "rooms", "inf"), 1, "Größe", "").assign(id=ROWS, no="")
     lines = refusal(save(frame)).split("\n")
     causes = ["'rooms' is infinite", "an identifier", "no values in 'no'", "missing in column"]
-    causes += ["add: --na-values inf --drop id --drop no --missing fill"]
+    causes += ["add: --na-values rooms=inf --missing fill --drop id --drop no"]
     assert all(cause in line for cause, line in zip(causes, lines, strict=True))
 
 

@@ -38,7 +38,7 @@ def test_a_long_fit_shows_progress_and_a_short_one_none(terminal, houses, save, 
     for name in ("_DELAY_S", "_ON_TERMINAL_S", "_IN_LOG_S"):
         monkeypatch.setattr(progress, name, 0.01)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    result = run("fit", save(houses), "--target", "price", "--test-folds", 2)
+    result = run("fit", save(FRAME), "--target", "y", "--test-folds", 2)
     assert re.search(r"progress: \d+ s, fold 2 of 2 \(step \d+\)", result.err)
     assert "progress" not in result.out and result.err.endswith(" \r" if terminal else "\n")
 
@@ -82,9 +82,10 @@ def test_the_page_stands_alone_and_keeps_names_as_text(
     target = np.where(y > 0, f"z{HOSTILE}", "a") if classes else y
     frame = X.rename(columns={"c0": HOSTILE}).iloc[:, ::-1].assign(**{f"y{HOSTILE}": target})
     frame.iloc[4, 1], page = None, tmp_path / "fit.html"
-    assert (
-        run("fit", save(frame), "--target", "last", "--missing", "fill", "--report", page).code == 0
-    )
+    frame.insert(0, "site", np.resize([HOSTILE, "b"], 100))
+    frame.insert(0, f"idle{HOSTILE}", 1.5)
+    options = ["--target", "last", "--missing", "fill", "--always", "site", "--report", page]
+    assert run("fit", save(frame), *options).code == 0
     tab, requests = browser.new_page(viewport={"width": width, "height": 800}), []
     tab.on("request", lambda request: requests.append(request.url))
     tab.goto(page.as_uri())
@@ -92,7 +93,21 @@ def test_the_page_stands_alone_and_keeps_names_as_text(
     assert tab.locator("h1").inner_text().endswith(HOSTILE) and not tab.locator("img").count()
     strongest = tab.locator(".features tbody tr").nth(1).locator("th, td").all_inner_texts()
     assert (strongest[0], strongest[-1]) == (HOSTILE, "5 of 5")
-    assert HOSTILE[:30] in tab.locator("#check svg").text_content()
+    check = "#calibration svg" if classes else "#check svg"
+    assert HOSTILE[:30] in tab.locator(check).text_content()
+    assert (
+        tab.locator("#residuals svg").count() == (not classes) and not tab.locator("#time").count()
+    )
+    assert " to " in tab.locator(".scores .interval td").first.inner_text()
+    assert tab.locator("#baselines dd").inner_text() == HOSTILE
+    assert HOSTILE in tab.locator("#left-out").inner_text()
+    if classes:
+        assert float(strongest[2]) == pytest.approx(np.exp(float(strongest[1])), rel=1e-3)
+        rows = [row.split("\t") for row in tab.locator(".confusion tbody tr").all_inner_texts()]
+        assert [(row[0], int(row[1]) + int(row[2])) for row in rows] == [
+            ("a", sum(y <= 0)),
+            (f"z{HOSTILE}", sum(y > 0)),
+        ]
     assert "standard error" in tab.locator("#search svg").text_content()
     assert "'c4' (line 6)" in tab.locator("#notes").inner_text()
     assert tab.evaluate("document.documentElement.scrollWidth") <= width

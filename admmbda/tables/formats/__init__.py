@@ -133,12 +133,12 @@ def _damaged(what: str, other_cause: str = "") -> Iterator[None]:
 
 
 def _plain(sheet: Sheet, request: Request) -> Sheet:
-    _refuse_options(request, "sheet", "header", "footer", "delimiter")
+    _refuse_options(request, "sheet", "header", "footer", "delimiter", "transpose")
     return sheet
 
 
 def _refuse_options(request: Request, *names: str) -> None:
     for name in names:
         value = getattr(request.options, name)
-        if value is not None and (name, value) != ("footer", 0):
+        if value is not None and (name, value) not in (("footer", 0), ("transpose", False)):
             raise ValueError(f"{request.spell(name, value)} does not apply to this file's format")

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from admmbda.tables import limits
 from admmbda.tables.names import listed, tidy
-from admmbda.tables.sheet import Column, Sheet, counted, numbered
+from admmbda.tables.sheet import Column, Sheet, numbered
 
 _SPARSE_PARTS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"}
 _XPORT_ZERO = 16.0**-65
@@ -54,7 +54,7 @@ def _from_frame(frame: Any) -> Sheet:
 
 def _from_table(table: pa.Table) -> Sheet:
     limits.check_matrix("the table", table.num_rows * table.num_columns, table.num_columns)
-    sheet = Sheet([], counted(table.num_rows))
+    sheet = Sheet([], np.arange(table.num_rows) + 1)
     for name, values in zip(table.column_names, table.columns, strict=True):
         if not name.startswith("__index_level_"):
             sheet.names.append(tidy(name))
@@ -101,7 +101,7 @@ def read_npz(data: bytes) -> Sheet:
             "an npz file must hold one matrix and vectors with as many rows, such as X and y; "
             f"this one has {shapes or 'no arrays'}"
         )
-    rows = counted(next(iter(arrays.values())).shape[0])
+    rows = np.arange(next(iter(arrays.values())).shape[0]) + 1
     X = arrays.pop(wide[0]) if wide else np.empty((len(rows), 0))
     limits.check_matrix("the matrix", X.size, X.shape[1])
     names = numbered(X.shape[1]) if given is None else list(map(tidy, given.astype(str).ravel()))

@@ -19,14 +19,14 @@ _SAMPLE = 20
 
 def read_delimited(data: bytes, request: Request) -> Sheet:
     """The table in UTF-8 text."""
-    if re.match(rb'\s*(<[?!a-zA-Z][^\n,;]*>|\[\s*[{\[]|\{\s*")', data):
-        raise ValueError("this is JSON, HTML or XML; save the table as CSV")
     delimiter = request.options.delimiter
+    if not delimiter and re.match(rb'\s*(<[?!a-zA-Z][^>]*>(?![,;\t|])|\[\s*[{\[]|\{\s*")', data):
+        raise ValueError("this is JSON, HTML or XML; save the table as CSV")
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\n)', data):  # Excel's own convention
         data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
     delimiter = delimiter or _find_delimiter(data, request)
     rows = _rows(data, delimiter)
-    if request.options.header:
+    if request.options.header and not request.options.transpose:
         # What is above the header is not a table, and need not be quoted like one.
         above = min(request.options.header - 1, data.count(b"\n"))
         rows = _rows(b"\n" * above + data.split(b"\n", above)[-1], delimiter)

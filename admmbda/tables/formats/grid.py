@@ -1,6 +1,7 @@
 """Finds the table in rows of cells as people lay them out: titles, gaps, totals and notes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import dropwhile, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from admmbda.arrays import Floats, Indices
 from admmbda.tables import limits
 from admmbda.tables.formats.header import NUMBER, Row, filled, split_header
-from admmbda.tables.names import listed, tidy
+from admmbda.tables.names import fold, listed, tidy
 from admmbda.tables.options import Request
 from admmbda.tables.screening import SUMMARY
 from admmbda.tables.sheet import Column, Sheet
@@ -19,6 +20,8 @@ def to_sheet(
     rows: Iterable[Row], request: Request, unit: str, point_is_usual: bool = True
 ) -> Sheet:
     """The table among these rows, with every cell as text."""
+    if request.options.transpose:
+        rows, unit = _transposed([cells for _, cells in filled(rows)], request), "column"
     names, body = split_header(filled(rows), request, unit)
     # A skipped row stays as an empty one, so that its shape troubles no check below.
     skip = set(request.options.skip)
@@ -48,18 +51,22 @@ def to_sheet(
                 )
         sheet.names.append(name or f"{'x' if sheet.unnamed else 'column'}{j + 1}")
         sheet.columns.append(Column(words=words))
+    if not (sheet.unnamed or request.options.transpose):
+        _check_orientation(sheet.names, lambda: sheet.columns[0].verbatim(), request)
     _check_end(sheet, cells, request)
     if len(sheet.names) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
         request.notes.append(f"skipped the empty {unit}s after {sheet.place(gaps)}")
     needed = max((j + 1 for j, name in enumerate(names) if name), default=0)
     short = (widths > 0) & (widths < needed)
-    if short.any() and request.options.missing == "error":
+    strict = request.options.missing == "error"
+    lone = len(sheet.names) > 1 and 1 in widths and request.options.footer != 0
+    if lone and (strict or not request.fitting):
+        _check_notes(sheet, widths, request)
+    if short.any() and strict:
         raise ValueError(
             f"there are {needed} column names but fewer cells on {sheet.place(short)}; "
             f"if the last cells are missing values, use {request.advise('missing', 'fill')} or "
             + request.spell("missing", "drop")
-            + f"; if it is not data, {request.spell('skip', lines[short][0])}"
-            * int(short.sum() == 1)
         )
     return sheet
 
@@ -73,6 +80,41 @@ def with_numbers(sheet: Sheet, stored: dict[str, float]) -> None:
     for j, (column, at) in enumerate(zip(sheet.columns, found, strict=True)):
         text = None if (at >= 0).all() else pc.if_else(pa.array(at < 0), column.words, None)
         sheet.columns[j] = Column(values[at], text)
+
+
+def _transposed(rows: list[Sequence[str]], request: Request) -> Iterator[Row]:
+    """The columns as rows, less any title. A first line of different words names the samples."""
+    width = max(map(len, rows), default=0)
+    limits.check_matrix("the table", len(rows) * width, len(rows))
+    rows = list(dropwhile(lambda cells: sum(map(bool, cells)) < width / 2, rows))
+    if rows and request.options.header != 0:
+        _check_orientation([cells[0] for cells in rows], lambda: rows[0], request)
+        corner, *samples = [""] * (len(rows[0]) == width - 1) + list(rows[0])  # R leaves it out.
+        words = len(set(samples)) == len(samples) and not any(map(NUMBER.fullmatch, samples))
+        rows[0] = ["rownames" if words else corner, *samples]
+    return enumerate(zip_longest(*rows, fillvalue=""), start=1)
+
+
+def _check_orientation(names: list[str], across: Callable[[], Iterable], request: Request) -> None:
+    """Refuse a table with more of the sought names `across` it than among its `names`."""
+    sought = set(map(fold, request.wanted)) - {"first", "last"}
+    found = len(sought & set(map(fold, names)))
+    if names and found < min(len(sought), 2) and found < len(sought & set(map(fold, across()))):
+        flip = request.advise("transpose", not request.options.transpose)
+        raise ValueError(f"the names that are sought run the other way; turn the table with {flip}")
+
+
+def _check_notes(sheet: Sheet, widths: Indices, request: Request) -> None:
+    """Refuse lines of one cell that is no number, nor a category of the first column."""
+    first = np.array(sheet.columns[0].verbatim(), dtype=object)
+    alone = set(first[widths == 1]) - set(first[widths > 1])
+    if notes := [word for word in alone if not NUMBER.fullmatch(word.strip())]:
+        where = np.isin(first, notes)
+        raise ValueError(
+            f"there is one cell alone on {sheet.place(where)}, like a note; leave that out with "
+            f"{request.advise('skip', *sheet.rows[where].tolist())}, or read every row as data "
+            f"with {request.spell('footer', 0)}"
+        )
 
 
 def _gather(rows: Iterator[Row]) -> tuple[Indices, pa.Array]:
@@ -107,8 +149,9 @@ def _check_end(sheet: Sheet, cells: pa.Array, request: Request) -> None:
     label = tail[-extra][0]
     above = pc.list_flatten(cells[: len(cells) - extra])
     if not pc.any(pc.equal(above, label)).as_py():  # Otherwise it is a category like any other.
+        safe = request.fitting or (pc.list_value_length(cells[-extra:]).to_numpy() == 1).all()
         raise ValueError(
             f"{sheet.unit} {sheet.rows[-extra]} ({listed([label])}) looks like a total or a note; "
-            f"leave it out with {request.advise('footer', extra)}, or read it as data with "
-            + request.spell("footer", 0)
+            f"leave it out with {request.advise('footer', extra, safe=safe)}, or read it as data "
+            f"with {request.spell('footer', 0)}"
         )

@@ -74,8 +74,11 @@ def _find_header(top: list[Row], request: Request) -> int:
     wide = [i for i, count in enumerate(counts) if count > usual / 2]
     words = {}
     for i in wide:
-        numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in top[i][1])
-        if names_wanted(top[i][1], request):
+        first, *rest = cells = top[i][1]
+        numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells)
+        # A name followed by numbers, or by a few labels, heads a row and not a column.
+        heads = [first] * (min(counts[i] - numbers, len(set(cells))) > counts[i] / 2)
+        if names_wanted([*heads, *rest], request):
             words[i] = counts[i] - numbers
         elif numbers > counts[i] / 2:
             break  # The data has begun.

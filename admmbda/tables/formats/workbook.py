@@ -14,6 +14,9 @@ from admmbda.tables.names import Names, listed
 from admmbda.tables.options import Request
 from admmbda.tables.sheet import Sheet
 
+_SAMPLE = 500
+"""Sheets are compared by so many rows."""
+
 
 class _Page(NamedTuple):
     title: str
@@ -82,15 +85,17 @@ def _choose(pages: list[_Page], request: Request) -> _Page:
         if not found:
             raise ValueError(f"there is no sheet {name!r}; the sheets are {listed(titles, 20)}")
         return pages[found[0]]
-    tops = {page: list(islice(filled(_rows(page, {})), TOP)) for page in pages if page.visible}
+    tops = {page: list(islice(filled(_rows(page, {})), _SAMPLE)) for page in pages if page.visible}
     used = [page for page in tops if tops[page]]
     if not used:
         raise ValueError("the workbook is empty")
-    named = [p for p in used if any(names_wanted(cells, request) for _, cells in tops[p])] or used
+    named = [p for p in used if any(names_wanted(cells, request) for _, cells in tops[p][:TOP])]
+    named = named or used
     if len(named) > 1:
+        largest = max(named, key=lambda page: sum(len(cells) for _, cells in tops[page]))
         raise ValueError(
             f"the table could be on any of the sheets {listed(page.title for page in named)}; "
-            f"choose one, as in {request.advise('sheet', named[0].title)}"
+            f"the largest is {request.advise('sheet', largest.title, safe=request.fitting)}"
         )
     if len(used) > 1:
         request.notes.append(f"read sheet {named[0].title!r}, the only one with these columns")
