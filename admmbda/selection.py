@@ -24,6 +24,8 @@ class Step:
     intercept: float
     extras: dict[str, float] = field(default_factory=dict)
     std_error: float = math.nan
+    evaluations: int = 0
+    """How many λ the method had solved at by now, those that entered no history included."""
 
     def coef(self, n_features: int) -> Floats:
         """The model's coefficients as a dense vector."""

@@ -39,6 +39,8 @@ class Method:
     settings: type
     needs: tuple[Need, ...] = ()
     bilevel: bool = True
+    usual: bool = True
+    """Whether a sweep's `method=all` runs it."""
 
     def select(self, problem: Problem, settings: Any, seed: int) -> Selection:
         """Run the method; its module, and any library behind it, load on first use."""
@@ -71,6 +73,8 @@ METHODS = {
     "random": Method("random_search", SearchSettings, bilevel=False),
     "tpe": Method("hyperopt_tpe", SearchSettings, bilevel=False),
     "optuna": Method("optuna_search", OptunaSettings, bilevel=False),
+    "nelder_mead": Method("nelder_mead", SearchSettings, bilevel=False, usual=False),
+    "lbfgs": Method("lbfgs", SearchSettings, bilevel=False, usual=False),
 }
 
 
@@ -97,11 +101,11 @@ def check_search(function: Search, keys: dict[str, Any]) -> None:
 
 
 def select(name: str | Search, problem: Problem, seed: int = 0, **settings: Any) -> Selection:
-    """Choose λ with the method of that name, or with a user's function."""
+    """Choose λ with the method of that name, or with a user's function, within `problem.budget`."""
     if reason := refusal(name, problem.final.fit.loss, problem.final.penalty):
         raise ValueError(reason)
     if callable(name):
         check_search(name, settings)
-        return search(name, problem, seed, **settings)
+        return problem.budget.run(lambda: search(name, problem, seed, **settings))
     method = METHODS[name]
-    return method.select(problem, method.settings(**settings), seed)
+    return problem.budget.run(lambda: method.select(problem, method.settings(**settings), seed))

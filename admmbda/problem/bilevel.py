@@ -1,7 +1,7 @@
 """A bilevel problem: training and validation rows, loss, penalty, criterion and Λ."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from admmbda.lower.design import Design, store
 from admmbda.lower.point import Point
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
+from admmbda.problem.budget import Budget
 from admmbda.problem.checks import as_rows, as_weights, positive
 from admmbda.problem.options import Options
 from admmbda.problem.space import Space, build_space
@@ -75,6 +76,7 @@ class Problem:
     n_jobs: int | None = None
     watch: Callable[[Step], object] | None = None
     """Is told of each λ that is tried. With it, steps also get their standard errors."""
+    budget: Budget = field(default_factory=Budget)
 
     @classmethod
     def held_out(

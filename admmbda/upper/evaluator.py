@@ -73,6 +73,7 @@ class Evaluator:
         self.explored.append(shared)
         if nearest is None or max(nearest.size, self.best.size) < _DEAR:
             return self._record(self.probe(theta, nearest), {})
+        problem.budget.spend()
         solve = partial(self._solve, theta, nearest)
         for heat in heats(problem, promised):
             if solved and plainly_worse(problem, [each[2] for each in solved], self.best):
@@ -100,7 +101,8 @@ class Evaluator:
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
         watch = self.problem.watch
         spread = standard_error(self.problem, found) if watch else np.nan
-        self.history.append(Step(elapsed, lam, found.error, point.support, *model, extras, spread))
+        step = Step(elapsed, lam, found.error, point.support, *model, extras, spread)
+        self.history.append(self.problem.budget.mark(self, step))
         if watch:
             watch(self.history[-1])
         return found
@@ -142,6 +144,7 @@ class Evaluator:
 
         `diagnosed` is the point that is held against the bounds of Λ, if that is another.
         """
+        self.problem.budget.close()
         chosen, final = chosen or self.best, self.problem.final
         diagnosed = diagnosed or chosen
         if self.problem.rule == "one_se":
@@ -176,6 +179,7 @@ class Evaluator:
 
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
+        self.problem.budget.spend()
         solve = partial(self._solve, theta, start or self._nearest(theta))
         return self._evaluation(theta, each_fold(self.problem, solve))
 

@@ -91,10 +91,11 @@ class GridSettings:
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """`random` and `tpe`, and what `optuna` shares with them."""
+    """`random`, `tpe`, `nelder_mead` and `lbfgs`, and what `optuna` shares with them."""
 
     trials: int | None = None
-    """None is 30 for the squared loss and 50 for others, as in the paper; 100 for many λ."""
+    """None is the budget of evaluations. Without one it is 30 for the squared loss and 50 for
+    others, as in the paper, and 100 for many λ."""
 
     def __post_init__(self) -> None:
         _require(self, "trials", 0)

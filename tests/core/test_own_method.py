@@ -1,6 +1,9 @@
 """A user's function as the method, and Optuna's samplers, which go through the same objective."""
 
+import copy
+import multiprocessing
 import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -83,3 +86,53 @@ def test_a_samplers_missing_package_is_named(sampler, package, monkeypatch):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ValueError, match=f"pip install {package}"):
         select("optuna", held_out(), sampler=sampler)
+
+
+def spread(objective, count=24):
+    return objective.at(np.random.default_rng(0).random((count, 2)))
+
+
+def test_threads_find_what_one_thread_does():
+    def method(objective, seed, threads):
+        def both(lam):
+            return objective(lam), *copy.deepcopy(objective).gradient(lam)
+
+        with ThreadPoolExecutor(threads) as pool:
+            answers.append(list(pool.map(both, spread(objective, 90))))
+
+    answers, interval = [], sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        alone, found = (select(method, held_out(tol=1e-12), threads=n) for n in (1, 8))
+    finally:
+        sys.setswitchinterval(interval)
+    np.testing.assert_allclose(answers[1], answers[0], rtol=1e-5, atol=1e-9)
+    assert found.history[found.chosen].val_error == pytest.approx(alone.val_error)
+
+
+def in_a_pool(objective, seed):
+    objective(objective.high)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        list(pool.map(objective, spread(objective, 1)))
+
+
+def in_a_fork(objective, seed):
+    objective(objective.high)
+    child = multiprocessing.get_context("fork").Process(target=objective, args=[objective.low])
+    child.start()
+    child.join()
+
+
+@pytest.mark.parametrize("method", [in_a_pool, in_a_fork])
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_another_process_is_refused_by_name(method):
+    with pytest.raises(ValueError, match="from another process"):
+        select(method, held_out())
+
+
+@pytest.mark.parametrize("name", ["nelder_mead", "lbfgs"])
+def test_scipys_optimisers_use_their_trials_and_beat_a_grid_in_any_units(name):
+    found, grid = select(name, held_out(), trials=60), select("grid", held_out(), points=8)
+    assert len(found.history) == 60 and found.val_error < grid.val_error
+    scaled = select(name, Problem.held_out(X[:50], y[:50] / 1e6, X[50:], y[50:] / 1e6), trials=60)
+    assert 1e12 * scaled.val_error == pytest.approx(found.val_error, rel=1e-3)

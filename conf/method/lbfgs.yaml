@@ -1,0 +1,2 @@
+defaults:
+  - /schema/lbfgs@_here_

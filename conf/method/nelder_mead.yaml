@@ -1,0 +1,2 @@
+defaults:
+  - /schema/nelder_mead@_here_
