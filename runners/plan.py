@@ -29,7 +29,7 @@ from runners.trial import Job
 
 _CASE = ("problem", "model", "noise", "penalty", "solver")
 _NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min"), ("direct", True)]
-_NEWER_READING = ("dates", "date_order", "strip_suffix")
+_NEWER_READING = ("dates", "date_order", "strip_suffix", "transpose")
 _MOST_TRIALS = 1_000_000
 
 

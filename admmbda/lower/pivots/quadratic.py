@@ -118,6 +118,8 @@ def _start(s: _State, size: int) -> int:
             if size == len(s.R):
                 return -1
             size = _join(s, size, j, s.x[j])
+            if _dependent(s, size):  # two tiny pivots would leave a step no digits, so it waits
+                size = _leave(s, size, size - 1)
     return size
 
 
@@ -172,7 +174,7 @@ def _admit(s: _State, size: int, batch: int, rounding: float) -> int:
             return -1
         size = _join(s, size, best, s.x[best] if s.x[best] != 0 else gain[best])
         gain[best] = 0.0
-        if s.R[size - 1, size - 1] ** 2 < NEGLIGIBLE * s.G[best, best]:  # such a column joins alone
+        if _dependent(s, size):  # such a column joins alone
             return _leave(s, size, size - 1) if size > old + 1 else size
     return size
 
@@ -244,6 +246,13 @@ def _join(s: _State, size: int, j: int, direction: float) -> int:
     rest = s.G[j, j] + s.ridge[j] - dot(v, v, ZERO, size)
     s.R[size, size] = math.sqrt(max(rest, ROUNDING * s.G[j, j], _TINY))
     return size + 1
+
+
+@routine
+def _dependent(s: _State, size: int) -> bool:
+    """Whether the last column of the factor lies in the span of the others."""
+    j = s.moving[size - 1]
+    return s.R[size - 1, size - 1] ** 2 < NEGLIGIBLE * s.G[j, j]
 
 
 @routine

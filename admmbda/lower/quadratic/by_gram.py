@@ -10,7 +10,7 @@ from admmbda.lower.gram import copy_submatrix
 from admmbda.lower.pivots.quadratic import pivot_quadratic
 from admmbda.lower.quadratic.by_sweeps import TYPICAL_SWEEPS, run_sweeps
 from admmbda.lower.quadratic.model import Model, Progress
-from admmbda.lower.settings import BLAS_SPEEDUP, ROUNDING, SPARE, WORK_PER_CALL
+from admmbda.lower.settings import BLAS_SPEEDUP, NEGLIGIBLE, SPARE, WORK_PER_CALL
 from admmbda.penalties import Terms
 
 _MANY = 100
@@ -63,5 +63,5 @@ def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.nda
     copy_submatrix(G, inside, R)
     diagonal[:size] += terms.ridge[inside]
     squares, moving[:size] = diagonal[:size].copy(), inside
-    sound = factorise(R, size) and (diagonal[:size] ** 2 >= ROUNDING * squares).all()
+    sound = factorise(R, size) and (diagonal[:size] ** 2 >= NEGLIGIBLE * squares).all()
     return R, moving, size if sound else 0
