@@ -34,16 +34,20 @@ class Criterion(ABC):
     def errors(self, y: Floats, predicted: Floats) -> Floats:
         """Each row's error."""
 
+    def _floats(self, y: Floats, predicted: Floats) -> Floats:
+        """`errors` may give booleans, whole numbers or a list."""
+        return np.asarray(self.errors(y, predicted), dtype=float)
+
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
         """The derivative of each row's error in its prediction; by default, central differences."""
         step = _DIFFERENCE * (float(np.abs(predicted - y).mean()) or 1.0)
         with np.errstate(all="ignore"):  # a step may leave the range of a probability
-            change = self.errors(y, predicted + step) - self.errors(y, predicted - step)
+            change = self._floats(y, predicted + step) - self._floats(y, predicted - step)
         return np.where(np.isfinite(change), change, 0.0) / (2 * step)
 
     def measure(self, y: Floats, predicted: Floats, weights: Floats) -> tuple[float, float]:
         """F, and the reducible part of it, against which a gain is judged. `weights` sum to one."""
-        value = float(weights.dot(self.errors(y, predicted)))
+        value = float(weights.dot(self._floats(y, predicted)))
         return value, abs(value)
 
     def gradient(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
@@ -52,11 +56,11 @@ class Criterion(ABC):
 
     def shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
         """Each row's influence on F, up to a constant; standard errors come from their spread."""
-        return self.errors(y, predicted)
+        return self._floats(y, predicted)
 
     def reducible_shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
         """Each row's share of the reducible error."""
-        return self.errors(y, predicted)
+        return self._floats(y, predicted)
 
 
 class SquaredError(Criterion):

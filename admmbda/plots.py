@@ -59,6 +59,7 @@ def plot_coefficients(
     coef, top = np.ravel(estimator.coef_), at_least(top, "top", 1)
     if names is None:
         names = getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(len(coef))])
+    names = list(names)  # by position, even from a Series
     if len(names) != len(coef):
         raise ValueError(f"there are {len(names)} names for {len(coef)} coefficients")
     ax, count = ax or _current_axis(), int(np.count_nonzero(coef))

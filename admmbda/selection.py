@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from admmbda.arrays import Floats, Indices
+from admmbda.arrays import Floats, Indices, Table
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Step:
     intercept: float
     extras: dict[str, float] = field(default_factory=dict)
     std_error: float = math.nan
+    limits: Table | None = None
+    """Those within which the model holds each column, if it clips them."""
     evaluations: int = 0
     """How many λ the method had solved at by now, those that entered no history included."""
 
@@ -57,3 +59,7 @@ class Selection:
     notes: tuple[str, ...] = ()
     edges: tuple[str, ...] = ()
     short_solves: int = 0
+    limits: Table | None = None
+    """Those within which the model holds each column, if it clips them."""
+    doubts: tuple[str, ...] = ()
+    """Those of the `notes` that say the data spoils the model, or makes it suspect."""

@@ -1,5 +1,6 @@
 """What the regressor and the classifier share: checking input, the search, and its warnings."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -23,14 +24,16 @@ from admmbda.losses import Family
 from admmbda.methods import Search, refusal, select
 from admmbda.problem import Problem
 from admmbda.problem.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.problem.clipping import clipped
 from admmbda.problem.folds import check_enough, deal_folds
 from admmbda.selection import Selection
 from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
+from admmbda.upper.hypergradient import UNSOLVED
 from admmbda.upper.objective import UNUSED_RESULT
 
 _OPTIONS = (
     *("penalty", "fit_intercept", "bounds", "criterion", "tol", "lambda_range"),
-    *("penalty_factor", "standardize", "rule", "n_jobs"),
+    *("penalty_factor", "standardize", "rule", "n_jobs", "clip"),
 )
 _USERS_CALL = 4
 """Warnings point so many frames up, at the line that called `fit`."""
@@ -54,6 +57,12 @@ class BilevelEstimator(BaseEstimator):
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         splitter = self.cv if hasattr(self.cv, "split") else KFold()
         return router.add(splitter=splitter, method_mapping=mapping)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before an option existed takes its default."""
+        parameters = inspect.signature(type(self).__init__).parameters
+        newer = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
+        super().__setstate__(newer | ({"clip_limits_": None} if "coef_" in state else {}) | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -89,7 +98,7 @@ class BilevelEstimator(BaseEstimator):
             problem = Problem.cross_validated(
                 rows.X, rows.y, splits, rows.weights, names, **options
             )
-            doubts = []
+            doubts: list[str | None] = []
         else:
             weights = rows.weights, held_out.weights
             problem = Problem.held_out(*rows[:2], *held_out[:2], *weights, names, **options)
@@ -100,12 +109,12 @@ class BilevelEstimator(BaseEstimator):
         self.lambda_, self.lambda_names_ = found.lam, problem.names
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
-        exact = [note for note in found.notes if note in (EXACT_FIT, SEPARABLE)]
-        unused = [note for note in found.notes if note == UNUSED_RESULT]
-        self._warn(
-            found,
-            [*doubts, *exact, *unused, None if exact else unequal_units(problem, found, names)],
-        )
+        self.clip_limits_ = found.limits
+        doubts += [note for note in found.notes if note in (*found.doubts, UNUSED_RESULT)]
+        if not set(found.doubts) & {EXACT_FIT, SEPARABLE}:
+            fitted = problem.rival if problem.rival and found.limits is not None else problem
+            doubts.append(unequal_units(fitted, found, names))
+        self._warn(found, doubts)
         return found
 
     def _doubts(
@@ -118,7 +127,8 @@ class BilevelEstimator(BaseEstimator):
 
     def _warn(self, found: Selection, doubts: Iterable[str | None]) -> None:
         for message in filter(None, doubts):
-            warnings.warn(message, DataWarning, stacklevel=_USERS_CALL)
+            kind = ConvergenceWarning if message == UNSOLVED else DataWarning
+            warnings.warn(message, kind, stacklevel=_USERS_CALL)
         for edge in found.edges:
             warnings.warn(edge, EdgeWarning, stacklevel=_USERS_CALL)
         if found.short_solves or not found.converged:
@@ -156,7 +166,7 @@ class BilevelEstimator(BaseEstimator):
         check_is_fitted(self, "coef_")
         X = self._matrix(X, "X", reset=False)
         check_finite(X, "X")
-        return np.asarray(X @ np.ravel(self.coef_)) + self.intercept_
+        return np.asarray(clipped(X, self.clip_limits_) @ np.ravel(self.coef_)) + self.intercept_
 
     def _matrix(self, X: Matrix, name: str, reset: bool) -> Matrix:
         """X as float64, with its columns recorded or checked; its values are checked later."""

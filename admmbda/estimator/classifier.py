@@ -51,6 +51,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         criterion: str | Criterion | None = None,
         rule: str = "min",
         standardize: bool = False,
+        clip: float | str | None = None,
         penalty_factor: Any = None,
         bounds: Any = None,
         lambda_range: Any = None,
@@ -68,6 +69,7 @@ class BilevelClassifier(ClassifierMixin, BilevelEstimator):
         self.criterion = criterion
         self.rule = rule
         self.standardize = standardize
+        self.clip = clip
         self.penalty_factor = penalty_factor
         self.bounds = bounds
         self.lambda_range = lambda_range

@@ -45,12 +45,16 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         Keep the best model, or the sparsest within one standard error of it.
     standardize : bool
         Penalise each coefficient times its column's standard deviation in the training rows.
+    clip : float or "auto", optional
+        Hold each column within these quantiles of its training rows, such as 0.025 for the 2.5 %
+        and 97.5 % ones, here and in `predict`. "auto" does so if that validates better.
     penalty_factor : array, Series or dict, optional
         A multiplier of each column's penalty; 0 leaves it unpenalised.
     bounds : (low, high), optional
         Bounds on w: each None, a number, or a number for each feature.
     lambda_range : (low, high) or one such pair for each shared λ, optional
-        The range searched, in multiples of λ_max (for a ridge, of its unit).
+        The range searched, in multiples of λ_max (for a ridge, of its unit). The default
+        ranges are extended for as long as that pays.
     tol : float
         The relative duality gap to which each lower-level problem is solved.
     n_jobs : int, optional
@@ -63,6 +67,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
     Attributes
     ----------
     coef_, intercept_ : the fitted w and c.
+    clip_limits_ : a row of lower and a row of upper limits for the columns, or None.
     lambda_ : the chosen λ, in the order of `lambda_names_`.
     val_error_ : the criterion at `lambda_`; for "squared", half the mean squared error.
     gap_, converged_ : the final fit's relative duality gap, and whether it is within `tol`.
@@ -82,6 +87,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         criterion: str | Criterion | None = None,
         rule: str = "min",
         standardize: bool = False,
+        clip: float | str | None = None,
         penalty_factor: Any = None,
         bounds: Any = None,
         lambda_range: Any = None,
@@ -100,6 +106,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         self.criterion = criterion
         self.rule = rule
         self.standardize = standardize
+        self.clip = clip
         self.penalty_factor = penalty_factor
         self.bounds = bounds
         self.lambda_range = lambda_range
@@ -138,8 +145,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         return self._family.response(linear)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from before an option existed takes its default."""
-        super().__setstate__(vars(BilevelRegressor()) | state)
+        super().__setstate__(state)
         if "coef_" in state and "_family" not in state:
             self._family = as_loss(self.loss)
 

@@ -32,7 +32,7 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
     final = problem.final
     if final.regulariser.standardize:
         return None
-    norms = final.norms.copy()
+    norms = final.norms / (1.0 if final.design.scale is None else final.design.scale)
     norms[final.unpenalised] = 0.0
     if sparse.issparse(
         final.design.columns
@@ -55,7 +55,7 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
         return None
     # Of the columns that the other model uses, blame the one that this model misses most.
     missed = np.abs(problem.folds[0].training.dense_model(other.points[0])[0] - found.coef)
-    missed *= norms if final.design.scale is None else norms / final.design.scale
+    missed *= norms
     small = (norms > 0) & (_UNEQUAL * norms < norms.max())
     widest, starved = np.array([[norms.argmax()], [np.where(small, missed, -1.0).argmax()]])
     return (
@@ -68,10 +68,13 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
 
 
 def _standardised_lasso(training: Training, judged: np.ndarray) -> Penalty:
+    """As `standardize=True` would make it, with the user's penalty factors and bounds."""
     lasso = Lasso().sized(training.design.n)
+    weights = training.norms / (1.0 if training.design.scale is None else training.design.scale)
     if isinstance(training.penalty, Separable):
         lasso = lasso.replace(low=training.penalty.low, high=training.penalty.high)
-    weights = np.where(judged & (training.norms > 0), training.norms, np.inf)
+        weights = weights * training.penalty.weights
+    weights = np.where(judged & (training.norms > 0), weights, np.inf)
     weights[training.unpenalised] = 0.0
     return lasso.replace(weights=weights)
 

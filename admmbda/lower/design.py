@@ -83,7 +83,7 @@ class Design(ABC):
         weights = self._spread(None if self.root is None else self.root**2)
         means, norms = self._moments(weights, centre)
         level = np.maximum(np.abs(means), np.abs(means + self.shift)) * math.sqrt(weights.sum())
-        return means, norms * (norms > ROUNDING * level)
+        return means, norms * (norms > 4 * ROUNDING * level)
 
     def entries(self, columns: Indices) -> int:
         """About how many of these columns' entries are stored."""

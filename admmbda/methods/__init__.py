@@ -7,11 +7,13 @@ the problem itself: `(problem, settings, seed) -> Selection`.
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from admmbda.compiled import warm_up
 from admmbda.losses import Family, Structure, as_loss
+from admmbda.methods.clipping import with_or_without
 from admmbda.penalties import ElasticNet, Lasso, Penalty, as_penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
@@ -47,7 +49,7 @@ class Method:
         function = import_module(f"admmbda.methods.{self.module}").select
         if self.bilevel:
             return function(problem, settings, seed)
-        return search(function, problem, seed, **vars(settings))
+        return search(function, problem, seed, vars(settings), built_in=True)
 
 
 def _smooth_loss(loss: Family, _: Penalty) -> str | None:
@@ -106,6 +108,7 @@ def select(name: str | Search, problem: Problem, seed: int = 0, **settings: Any)
         raise ValueError(reason)
     if callable(name):
         check_search(name, settings)
-        return problem.budget.run(lambda: search(name, problem, seed, **settings))
-    method = METHODS[name]
-    return problem.budget.run(lambda: method.select(problem, method.settings(**settings), seed))
+        run = partial(search, name, seed=seed, keys=settings)
+    else:
+        run = partial(METHODS[name].select, settings=METHODS[name].settings(**settings), seed=seed)
+    return with_or_without(lambda each: each.budget.run(lambda: run(each)), problem)

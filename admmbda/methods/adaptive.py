@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from admmbda.lower.point import Point
+from admmbda.lower.settings import TIE
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty, Separable
 from admmbda.problem import Problem
@@ -13,8 +14,6 @@ from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.search import tune_shared
 from admmbda.upper.settings import DescentSettings
-
-_TIE = 1e-9
 
 
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
@@ -27,11 +26,12 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     each = [
         _reweighted(fold.training, p) for fold, p in zip(problem.folds, pilot.points, strict=True)
     ]
-    space = problem.space
+    space = first.problem.space
     ranges = np.exp([space.low - space.unit, space.high - space.unit]).T
     # The weights span as many decades again as the coefficients do.
     ranges[0] = min(ranges[0, 0], 1.0) * problem.final.fit.loss.path_depth, max(ranges[0, 1], 1.0)
     weighted = problem.with_penalties(_reweighted(problem.final, final), each, ranges)
+    weighted = replace(weighted, space=replace(weighted.space, open=space.open))
     second = tune_shared(weighted, settings, first.started)
     result = second.finish(_sparsest_as_good(second))
     return replace(
@@ -61,7 +61,7 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
 
     sparsest = [found for found in as_good if found.size == fewest]
     misfits = np.array([misfit(found) for found in sparsest])
-    return sparsest[int(np.argmax(misfits <= misfits.min() * (1 + _TIE)))]
+    return sparsest[int(np.argmax(misfits <= misfits.min() * (1 + TIE)))]
 
 
 def _reweighted(training: Training, point: Point) -> Penalty:

@@ -14,6 +14,6 @@ from admmbda.upper.untie import untie
 def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     evaluate = tune_shared(problem, settings)
     tied = evaluate.best
-    if problem.final.penalty.many and not exactness(problem, tied, evaluate.probe):
+    if problem.final.penalty.many and not exactness(problem, tied):
         untie(evaluate, settings.max_steps, seed)
     return evaluate.finish(diagnosed=tied)

@@ -2,66 +2,32 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.common.labels import ColumnNames, column_names
+from admmbda.losses import DataFit, as_loss
 from admmbda.losses.family import DIFFERENTIABLE
-from admmbda.lower.block import Block
 from admmbda.lower.design import Design, store
-from admmbda.lower.point import Point
+from admmbda.lower.settings import TIE
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 from admmbda.problem.budget import Budget
 from admmbda.problem.checks import as_rows, as_weights, positive
+from admmbda.problem.clipping import Quantiles, clip_share, clipped
+from admmbda.problem.fold import Fold
 from admmbda.problem.options import Options
 from admmbda.problem.space import Space, build_space
+from admmbda.problem.unpenalised import without_lost_rows
 from admmbda.problem.validation import Evidence, Validation, effective_rows
 from admmbda.selection import Step
 
+SHUFFLE = "If the rows are sorted by the target, pass cv=KFold(5, shuffle=True, random_state=0)."
 _LARGE, _LOOSER = 500_000, 1e3
-_SAME = 1e-9
-"""Rows whose random projections agree this closely, relatively, are copies of each other."""
-
-
-@dataclass(frozen=True)
-class Fold:
-    """Rows that train, and rows that judge the result."""
-
-    training: Training
-    validation: Design
-    """Scaled as the training columns are."""
-    judge: Validation
-    """The criterion on this fold's validation rows alone."""
-    scale: float = 1.0
-    """The fold's λ over the final fit's: the loss grows with the number of rows."""
-
-    def trained_on(self, training: Training, scale: float) -> "Fold":
-        return Fold(
-            training, self.validation.scaled(None, training.design.scale), self.judge, scale
-        )
-
-    def predict(self, point: Point) -> Floats:
-        """The linear predictor of the validation rows."""
-        return self.validation.predict(point.support, point.values) + self.training.constant(point)
-
-    def rows_for(self, block: Block) -> Matrix:
-        """The validation matrix that multiplies the block's x."""
-        columns = block.columns
-        constant = np.full((block.intercepts, self.validation.m), self.training.unit)
-        if block.dense:
-            return np.vstack([self.validation.dense(columns, block.means), constant]).T
-        return self.validation.sparse(columns, constant[0] if len(constant) else None).T
-
-    def gradient(self, block: Block, slopes: Floats) -> Floats:
-        """The gradient in the block's x of a function that has these slopes in the predictions."""
-        gradient, total = self.validation.correlate(slopes, block.columns), slopes.sum()
-        if block.dense and self.training.intercept:
-            gradient -= total * block.means
-        return np.append(gradient, total * self.training.unit) if block.intercepts else gradient
+"""From so many rows times columns on, searches solve to this multiple of `tol`, or its inverse."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +42,16 @@ class Problem:
     n_jobs: int | None = None
     watch: Callable[[Step], object] | None = None
     """Is told of each λ that is tried. With it, steps also get their standard errors."""
+    columns: ColumnNames = None
+    """The names of X's."""
+    limits: Table | None = None
+    """Those of the final fit's columns, if they are clipped."""
+    rival: "Problem | None" = None
+    """For `clip="auto"`, the same problem with clipped columns."""
+    overfitted: bool = False
+    """Whether the unpenalised columns predict many validation rows wrongly, with certainty."""
+    exact: bool = False
+    """Whether every solve goes on to `tol`, however large the data."""
     budget: Budget = field(default_factory=Budget)
 
     @classmethod
@@ -95,15 +71,23 @@ class Problem:
         (X, y), (X_val, y_val) = as_rows(X, y), as_rows(X_val, y_val, "_val")
         if X.shape[1] != X_val.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns but X_val has {X_val.shape[1]}")
-        final = chosen.training(X, y, as_weights(sample_weight, len(y)), names)
-        final.fit.loss.check_target(y_val, "y_val")
-        weights = as_weights(sample_weight_val, len(y_val), "sample_weight_val")
-        rows = store(X_val, final.design.shift)
-        if weights is not None:
-            (kept,) = weights.nonzero()
-            rows, y_val, weights = rows.subset(kept), y_val[kept], weights[kept]
-        judge = Validation.of(chosen.criterion, final.fit.loss, y_val, weights)
-        return cls._of(chosen, final, [Fold(final, rows.scaled(None, final.design.scale), judge)])
+        as_loss(chosen.loss).check_target(y_val, "y_val")
+        weights = as_weights(sample_weight, len(y))
+        weights_val = as_weights(sample_weight_val, len(y_val), "sample_weight_val")
+        if weights_val is not None:
+            (kept,) = weights_val.nonzero()
+            X_val, y_val, weights_val = X_val[kept], y_val[kept], weights_val[kept]
+
+        def posed(quantiles: Quantiles | None) -> "Problem":
+            limits = _limits(quantiles, np.arange(len(y)), weights, len(y))
+            final = chosen.training(clipped(X, limits), y, weights, names)
+            rows = store(clipped(X_val, limits), final.design.shift).scaled(
+                None, final.design.scale
+            )
+            judge = Validation.of(chosen.criterion, final.fit.loss, y_val, weights_val)
+            return cls._of(chosen, final, [Fold(final, rows, judge, 1.0, limits)], names, limits)
+
+        return _with_clipping(posed, X, chosen.clip)
 
     @classmethod
     def cross_validated(
@@ -118,34 +102,49 @@ class Problem:
         """One fold for each (training rows, validation rows); the final fit takes all rows."""
         names, chosen = names or column_names(X), Options(**options)
         X, y = as_rows(X, y)
-        final, folds = chosen.training(X, y, as_weights(sample_weight, len(y)), names), []
-        fit, places, parts = final.fit, np.full(len(y), -1), []
-        places[final.design.rows] = np.arange(final.design.m)  # −1 for a row of no weight
-        for number, split in enumerate(splits):
-            train, val = (_places_of(rows, places, number) for rows in split)
-            if not len(val):
-                continue
-            try:
-                if not len(train):
-                    raise ValueError("every training row has a sample_weight of zero")
-                training = final.subset(train)
-            except ValueError as error:
-                raise ValueError(f"in split {number} of cv, {error}") from error
-            weights = None if fit.weights is None else fit.weights[val]
-            judge = Validation.of(chosen.criterion, fit.loss, fit.y[val], weights)
-            rows = final.design.subset(val).scaled(None, training.design.scale)
-            folds.append(Fold(training, rows, judge, final.scale_of(training)))
-            parts.append((training, train))
-        if not folds:
-            raise ValueError("cv gave no splits, or none with a validation row that has weight")
-        final.share_gram(parts)
-        return cls._of(chosen, final, folds)
+        weights, dealt = as_weights(sample_weight, len(y)), cache(lambda: list(splits))
+
+        def posed(quantiles: Quantiles | None) -> "Problem":
+            limits = _limits(quantiles, np.arange(len(y)), weights, len(y))
+            final, folds, parts = chosen.training(clipped(X, limits), y, weights, names), [], []
+            fit, kept, places = final.fit, final.design.rows, np.full(len(y), -1)
+            places[kept] = np.arange(len(kept))  # −1 for a row of no weight
+            for number, split in enumerate(dealt()):
+                train, val = (_places_of(rows, places, number) for rows in split)
+                if not len(val):
+                    continue
+                part = _fit_on(final, train, number)
+                own, design = _limits(quantiles, kept[train], weights, len(y)), final.design
+                if own is not None:
+                    design = store(clipped(X, own), fit.intercept).subset(kept)
+                training = Training(design.subset(train), part, final.regulariser, final.work)
+                judged = None if fit.weights is None else fit.weights[val]
+                judge = Validation.of(chosen.criterion, fit.loss, fit.y[val], judged)
+                rows = design.subset(val).scaled(None, training.design.scale)
+                folds.append(Fold(training, rows, judge, final.scale_of(training), own))
+                parts.append((training, train))
+            if not folds:
+                raise ValueError("cv gave no splits, or none with a validation row that has weight")
+            if limits is None:
+                final.share_gram(parts)
+            return cls._of(chosen, final, folds, names, limits)
+
+        return _with_clipping(posed, X, chosen.clip)
 
     @classmethod
-    def _of(cls, options: Options, final: Training, folds: Sequence[Fold]) -> "Problem":
+    def _of(
+        cls,
+        options: Options,
+        final: Training,
+        folds: Sequence[Fold],
+        names: ColumnNames,
+        limits: Table | None,
+    ) -> "Problem":
         tol = positive(options.tol, "tol")
         space = build_space(_scaled_trainings(final, folds), options.lambda_range)
+        folds, overfitted = without_lost_rows(folds)
         problem = cls(final, folds, space, tol, options.rule, options.n_jobs)
+        problem = replace(problem, columns=names, limits=limits, overfitted=overfitted)
         problem.judge.check(problem.null_predictions)
         return problem
 
@@ -163,10 +162,10 @@ class Problem:
 
     @cached_property
     def judge(self) -> Validation:
-        """The criterion on the folds' validation rows, end to end. Each fold weighs the same."""
+        """The criterion on the folds' validation rows, end to end."""
         y = np.concatenate([fold.judge.y for fold in self.folds])
-        weights = np.concatenate([fold.judge.weights for fold in self.folds])
-        return replace(self.folds[0].judge, y=y, weights=weights / weights.sum())
+        weights = np.concatenate([fold.judge.weights * fold.judge.total for fold in self.folds])
+        return replace(self.folds[0].judge, y=y, weights=weights / (weights.sum() or 1.0))
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -186,9 +185,13 @@ class Problem:
         (columns,), design = self.final.norms.nonzero(), self.final.design
         direction = np.random.default_rng(0).standard_normal(len(columns))
         direction = design.coefficients(columns, direction / self.final.norms[columns])
-        marks = np.concatenate([d.scaled(None, None).predict(columns, direction) for d in designs])
+        if self.refits:  # a fold's own columns may be clipped and shifted otherwise
+            marks = design.scaled(None, None).predict(columns, direction)
+            marks = marks[design.rows.searchsorted(np.concatenate([d.rows for d in designs]))]
+        else:
+            marks = designs[0].scaled(None, None).predict(columns, direction)
         order = np.lexsort((marks, y))
-        new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > _SAME * np.ptp(marks))
+        new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > TIE * np.ptp(marks))
         numbers[order] = np.append(0, np.cumsum(new))
         return numbers
 
@@ -211,7 +214,11 @@ class Problem:
         """
         design = self.final.design
         large = design.m * design.n >= _LARGE
-        return max(min(_LOOSER * self.tol, _LOOSER**-1), self.tol) if large else self.tol
+        return (
+            max(min(_LOOSER * self.tol, _LOOSER**-1), self.tol)
+            if large and not self.exact
+            else self.tol
+        )
 
     @property
     def rough(self) -> bool:
@@ -237,6 +244,37 @@ class Problem:
     @property
     def lam_high(self) -> Floats:
         return np.exp(self.space.spread(self.space.high))
+
+
+def _with_clipping(posed: Callable[[Quantiles | None], Problem], X: Matrix, clip: Any) -> Problem:
+    share = clip_share(clip)
+    if share is None:
+        return posed(None)
+    problem = posed(Quantiles(X, share))
+    if clip != "auto":
+        return problem
+    assert problem.limits is not None
+    return replace(posed(None), rival=problem if np.isfinite(problem.limits).any() else None)
+
+
+def _limits(
+    quantiles: Quantiles | None, rows: Indices, weights: Floats | None, count: int
+) -> Table | None:
+    """Those that these rows set, of `count` in all."""
+    if quantiles is None:
+        return None
+    return quantiles.limits(
+        np.bincount(rows, minlength=count) * (1.0 if weights is None else weights)
+    )
+
+
+def _fit_on(final: Training, rows: Indices, split: int) -> DataFit:
+    if not len(rows):
+        raise ValueError(f"in split {split} of cv, every training row has a sample_weight of zero")
+    try:
+        return final.fit.subset(rows)
+    except ValueError as error:
+        raise ValueError(f"in split {split} of cv, {error}. {SHUFFLE}") from error
 
 
 def _scaled_trainings(final: Training, folds: Sequence[Fold]) -> list[tuple[Training, float]]:

@@ -15,6 +15,7 @@ from admmbda.lower.work import Work
 from admmbda.penalties import Penalty, Separable, as_penalty
 from admmbda.penalties.exempting import Exempting
 from admmbda.problem.checks import as_factors, bounded, flag
+from admmbda.problem.clipping import clip_share
 
 RULES = ("min", "one_se")
 
@@ -36,10 +37,12 @@ class Options:
     n_jobs: int | None = None
     direct: bool = True
     """False solves by ADMM alone. The estimators always leave it on."""
+    clip: float | str | None = None
 
     def __post_init__(self) -> None:
         flag(self.standardize, "standardize")
         flag(self.direct, "direct")
+        clip_share(self.clip)
         jobs = self.n_jobs
         if jobs is not None and (
             not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from admmbda.arrays import Floats, Matrix
 from admmbda.common.labels import ColumnNames, column_names, in_column_order
+from admmbda.exceptions import DataWarning
 from admmbda.losses import Loss, as_loss
 from admmbda.lower.solver import MAX_ITER, on_all_rows, solve_lower
 from admmbda.penalties import Penalty, WeightedL1
 from admmbda.problem.checks import as_rows, as_weights, at_least, positive
 from admmbda.problem.options import Options
+from admmbda.problem.unpenalised import separation
 from admmbda.solution import Solution
 
 
@@ -64,6 +66,8 @@ def solve(
             f"{point.iterations + point.pivots} steps. Raise max_iter or tol, or standardize."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if sentence := separation(training, names):
+        warnings.warn(sentence, DataWarning, stacklevel=2)
     return Solution(
         *training.dense_model(point),
         float(point.objective),

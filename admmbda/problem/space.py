@@ -34,6 +34,8 @@ class Space:
     low: Floats
     high: Floats
     """`unit`, `low` and `high` are logarithms."""
+    open: np.ndarray
+    """True where the user set no range, so that a search may go beyond it."""
 
     def total(self, each: Floats) -> Floats:
         """The sum over each tied set."""
@@ -89,11 +91,14 @@ def build_space(trainings: Sequence[tuple[Training, float]], lambda_range: Any) 
         [(fit.loss.path_depth, 1.0) if norm else _RIDGE_RANGE for norm in sparsifying]
     )
     ranges[:, 0] *= spread**degrees
+    fixed = np.zeros(len(degrees), dtype=bool)
     if lambda_range is not None:
         given = _checked(lambda_range, len(degrees))
-        ranges[sparsifying if given.ndim == 1 else slice(None)] = given
+        fixed = sparsifying | (given.ndim == 2)
+        ranges[fixed] = given
     low, high = np.log(ranges).T + np.log(unit)
-    return Space(ties, np.log(penalty.tie_factors), sparsifying, leading, np.log(unit), low, high)
+    offsets = np.log(penalty.tie_factors)
+    return Space(ties, offsets, sparsifying, leading, np.log(unit), low, high, ~fixed)
 
 
 def _penalised_norms(training: Training) -> tuple[Floats, Floats]:

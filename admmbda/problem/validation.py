@@ -40,18 +40,22 @@ class Validation:
     loss: Family
     y: Floats
     weights: Floats
+    total: float = 1.0
+    """The weight that these rows have beside those of other folds."""
 
     @classmethod
     def of(
         cls, criterion: Any, loss: Family, y: Floats, weights: Floats | None = None
     ) -> "Validation":
-        shares = np.full(len(y), 1.0 / len(y)) if weights is None else weights / weights.sum()
-        return cls(as_criterion(criterion, loss), loss, y, shares)
+        weights = np.ones(len(y)) if weights is None else weights
+        total = float(weights.sum())
+        return cls(as_criterion(criterion, loss), loss, y, weights / total, total)
 
     def ignoring(self, rows: np.ndarray) -> "Validation":
         """With no weight on the rows of this mask."""
         weights = self.weights * ~rows
-        return replace(self, weights=weights / (weights.sum() or 1.0))
+        kept = float(weights.sum())
+        return replace(self, weights=weights / (kept or 1.0), total=self.total * kept)
 
     def as_squares(self) -> "Validation":
         """With a criterion that grows like the squared error: this one, a deviance, or that."""
@@ -67,7 +71,11 @@ class Validation:
     def check(self, linear: Floats) -> None:
         """Refuse a user's criterion that does not give a finite error for each row."""
         errors = np.asarray(self.criterion.errors(*self._arguments(linear)[:2]))
-        if errors.shape != self.y.shape or not np.isfinite(errors).all():
+        if (
+            errors.shape != self.y.shape
+            or errors.dtype.kind not in "biuf"
+            or not np.isfinite(errors).all()
+        ):
             raise ValueError(
                 f"{self.criterion.name}.errors must give a finite number for each of the "
                 f"{len(self.y)} validation rows, but for the null model it gave {errors!r:.80}"

@@ -17,19 +17,16 @@ from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.direct.row_form import row_form
 from admmbda.lower.point import Point
+from admmbda.lower.settings import HALF_DIGITS, MOST_STEPS, NEGLIGIBLE, TIE
 from admmbda.lower.solver import certify, solve_lower
 from admmbda.lower.training import Training
 from admmbda.penalties import Separable
 from admmbda.problem import Fold, Problem
 
-_TIE = 1e-7
-"""A multiplier this close to its threshold, relatively, is on it."""
-_RANK, _NEGLIGIBLE = 1e-9, 1e-12
-"""Relative sizes below which a singular value, and its square or a coefficient, count as zero."""
 _LARGEST_POLYHEDRON = 150
 """SLSQP's steps cost the cube of the dimension."""
-_SLSQP = {"ftol": 1e-13, "maxiter": 200}
 _STEPS, _CERTIFYING_STEPS = 300, 2000
+"""Mixed steps, which converge slowly whatever their number; and plain ones, at most, after them."""
 
 
 def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float) -> Point:
@@ -57,12 +54,12 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
         return point
     other = other or _iterate(problem, fold, block, point, mu)
     value = fold.judge.value
-    better = value(fold.predict(other)) < value(fold.predict(point)) * (1 - _RANK)
+    better = value(fold.predict(other)) < value(fold.predict(point)) * (1 - TIE)
     return other if better and other.gap <= problem.tol else point
 
 
 def _at_threshold(g: Floats, w: Floats) -> np.ndarray:
-    return (np.abs(g) >= w * (1 - _TIE)) & (np.abs(g) <= w * (1 + _TIE))
+    return (np.abs(g) >= w * (1 - HALF_DIGITS)) & (np.abs(g) <= w * (1 + HALF_DIGITS))
 
 
 def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) -> bool:
@@ -78,10 +75,12 @@ def _may_tie(training: Training, penalty: Separable, lam: Floats, point: Point) 
     if fit.structure != Structure.PIECEWISE_LINEAR:
         return False
     if isinstance(fit.loss, Linf):
-        return bool(np.count_nonzero(np.abs(point.z * fit.ones) > _TIE) <= tied + fit.intercept)
+        return bool(
+            np.count_nonzero(np.abs(point.z * fit.ones) > HALF_DIGITS) <= tied + fit.intercept
+        )
     assert isinstance(fit.loss, L1)
     z = point.z / fit.ones
-    held = np.count_nonzero((z > fit.loss.below + _TIE) & (z < fit.loss.above - _TIE))
+    held = np.count_nonzero((z > fit.loss.below + HALF_DIGITS) & (z < fit.loss.above - HALF_DIGITS))
     return bool(held < tied + fit.intercept)
 
 
@@ -100,9 +99,9 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
     effects = np.array([fold.predict(block.unpack(x + d, point.z)) - start for d in moves]).T
     # In coordinates where the criterion is round, the minimiser needs only a few steps.
     strengths, turn = np.linalg.eigh(effects.T @ effects / size**2)
-    if strengths[-1] < _NEGLIGIBLE * len(start) / len(point.z):
+    if strengths[-1] < NEGLIGIBLE * len(start) / len(point.z):
         return point
-    turn /= np.sqrt(np.where(strengths > _NEGLIGIBLE * strengths[-1], strengths, strengths[-1]))
+    turn /= np.sqrt(np.where(strengths > NEGLIGIBLE * strengths[-1], strengths, strengths[-1]))
     effects, G = effects @ turn, G @ turn
     found = minimize(
         lambda u: criterion.value(start + effects @ u) / error,
@@ -110,11 +109,11 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
         jac=lambda u: criterion.gradient(start + effects @ u) @ effects / error,
         method="SLSQP",
         constraints={"type": "ineq", "fun": lambda u: slack / size + G @ u, "jac": lambda u: G},
-        options=_SLSQP,
+        options={"ftol": NEGLIGIBLE, "maxiter": 2 * MOST_STEPS},
     )
     x = np.clip(x + turn @ found.x @ moves, low, high)
     sizes = np.abs(x * block.scales)
-    x[(sizes < _NEGLIGIBLE * sizes.max()) & (low <= 0) & (high >= 0)] = 0.0
+    x[(sizes < NEGLIGIBLE * sizes.max()) & (low <= 0) & (high >= 0)] = 0.0
     other = block.unpack(x, point.z)
     certify(block.training, block.lam, problem.tol, other, block.objective(x))
     return other
@@ -135,7 +134,7 @@ def _solution_set(
     if block.fit.structure == Structure.PIECEWISE_LINEAR:
         form = row_form(block, x, z)
         C, x, z, (w, _, low, high) = form.C, form.x, form.z, form.terms[:4]
-        side = (z > form.above - _TIE).astype(float) - (z < form.below + _TIE)
+        side = (z > form.above - HALF_DIGITS).astype(float) - (z < form.below + HALF_DIGITS)
         held, margin = side == 0, side * (x @ C - form.b)
         scales = np.append(scales, [block.training.typical_norm] * (len(x) - size))
     g = -(C @ z)
@@ -143,13 +142,13 @@ def _solution_set(
     low = np.where(free, np.where((g > 0) & (w > 0), np.maximum(low, 0.0), low), x)
     high = np.where(free, np.where((g < 0) & (w > 0), np.minimum(high, 0.0), high), x)
     equations = np.asarray(np.linalg.qr((C[free][:, held] / scales[free, None]).T, mode="r"))
-    basis = null_space(equations, rcond=_RANK) if equations.size else np.eye(free.sum())
+    basis = null_space(equations, rcond=TIE) if equations.size else np.eye(free.sum())
     scaled = np.zeros((len(x), basis.shape[1]))
     scaled[free] = basis
     directions = scaled / scales[:, None]
     G = np.concatenate([scaled, -scaled, side[:, None] * (C.T @ directions)])
     slack = np.concatenate([(x - low) * scales, (high - x) * scales, margin])
-    binding = np.isfinite(slack) & (np.abs(G).max(axis=1, initial=0.0) > _RANK)
+    binding = np.isfinite(slack) & (np.abs(G).max(axis=1, initial=0.0) > TIE)
     return directions[:size], G[binding], np.maximum(slack[binding], 0.0), low[:size], high[:size]
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from admmbda.arrays import Floats
+from admmbda.lower.settings import HALF_DIGITS, TIE
 from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.hypergradient import hypergradient
 from admmbda.upper.settings import DescentSettings
 
 _GROW, _SHRINK = 1.2, 0.5
@@ -15,9 +15,6 @@ _RIDGE_STEP = 1.0
 """A ridge acts over decades, where a norm acts over a factor of two or three."""
 _PROMISE = 0.2
 """A step must promise this multiple of `step_tol` as relative gain."""
-_SAME = 1e-9
-_FLAT = 1e-6
-"""A relative slope below this is rounding error."""
 
 
 class Rprop:
@@ -47,8 +44,8 @@ def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
             steps.retreat()
         else:
             here = evaluate.best
-            shared, gradient = space.gather(here.theta), space.total(hypergradient(problem, here))
-            steps.observe(gradient * (np.abs(gradient) > _FLAT * here.reducible))
+            shared, gradient = space.gather(here.theta), space.total(evaluate.gradient(here))
+            steps.observe(gradient * (np.abs(gradient) > HALF_DIGITS * here.reducible))
             steps.lengths = np.minimum(steps.lengths, _room(evaluate, shared, -steps.signs) / 2)
         move = space.clip(shared - steps.signs * steps.lengths) - shared
         promising = -gradient @ move > _PROMISE * settings.step_tol * here.reducible
@@ -60,6 +57,6 @@ def descend(evaluate: Evaluator, settings: DescentSettings) -> None:
 def _room(evaluate: Evaluator, shared: Floats, direction: Floats) -> Floats:
     """How far each log λ alone can go this way before it meets a point known to be worse."""
     offsets = np.reshape(evaluate.explored, (-1, len(shared))) - shared
-    on_axis = np.count_nonzero(np.abs(offsets) > _SAME, axis=1) == 1
+    on_axis = np.count_nonzero(np.abs(offsets) > TIE, axis=1) == 1
     ahead = offsets[on_axis] * direction
-    return ahead.min(axis=0, initial=np.inf, where=ahead > _SAME)
+    return ahead.min(axis=0, initial=np.inf, where=ahead > TIE)

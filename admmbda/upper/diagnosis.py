@@ -1,14 +1,11 @@
-"""What users should know of a chosen λ: that the fit is exact, or that the box Λ held it back."""
+"""What users should know of a fit: that it is exact, or that no λ could have saved it."""
 
-import math
-from collections.abc import Callable, Iterator
-
-from admmbda.arrays import Floats
-from admmbda.losses import Logistic
+from admmbda.common.labels import columns_called
+from admmbda.losses import Logistic, Poisson
+from admmbda.lower.settings import ROUGH, TIE
 from admmbda.problem import Problem
+from admmbda.problem.unpenalised import separation
 from admmbda.upper.evaluation import Evaluation
-
-Probe = Callable[[Floats], Evaluation]
 
 EXACT_FIT = (
     "The fit is exact: the columns predict the target on validation rows, but for shrinkage and "
@@ -18,55 +15,44 @@ SEPARABLE = (
     "The classes are separable: every validation row is classified rightly, and only the penalty "
     "keeps the coefficients finite. Probabilities near 0 and 1 may be overconfident."
 )
-_ROUNDING, _NEARLY_EXACT, _NEARLY_CERTAIN = 1e-9, 1e-4, 0.02
-"""Errors as fractions of the null model's."""
-_SHRINKAGE_ONLY = 0.25
-"""An error that is all shrinkage falls by e⁻² when every λ falls by e⁻¹; noise would not."""
-_NOTABLE = 0.01
-"""The relative gain beyond a bound that is worth a warning."""
-_ON_BOUND = 1e-9
+_CROWDED, _SPOILT = 0.2, 1.5
+"""With this share of the rows in unpenalised columns, they are blamed for that multiple of the
+constant model's error. With fewer, a site that a fold never saw can cost as much; so its cube."""
 
 
-def exactness(problem: Problem, found: Evaluation, probe: Probe) -> str | None:
+def exactness(problem: Problem, found: Evaluation) -> str | None:
     """A sentence if nothing but shrinkage and rounding is left of the validation error."""
     space, judge = problem.space, problem.judge.as_squares()
-    on_floor = space.gather(found.theta) - space.low < _ON_BOUND
-    at_floor = on_floor[space.sparsifying].any()
     error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
     if isinstance(judge.loss, Logistic):
-        certain = error <= _NEARLY_CERTAIN * null or on_floor[space.leading].all()
+        on_floor = (space.gather(found.theta) - space.low < TIE)[space.leading].all()
+        certain = error <= ROUGH * null or on_floor
         return SEPARABLE if certain and ((found.predicted > 0) == judge.y).all() else None
-    if not (problem.final.fit.length and error <= _NEARLY_EXACT * null):
+    if isinstance(judge.loss, Poisson) and error > ROUGH:  # counts of any size leave about ½
         return None
-    if error <= _ROUNDING * null:
-        return EXACT_FIT
-    vanishing = (
-        at_floor and judge.value(probe(found.theta - 1.0).predicted) < _SHRINKAGE_ONLY * error
+    return EXACT_FIT if problem.final.fit.length and error <= TIE * null else None
+
+
+def hopelessness(problem: Problem, found: Evaluation) -> str | None:
+    """A sentence if the unpenalised columns spoil the fit at every λ."""
+    final = problem.final
+    if not len(final.unpenalised):
+        return None
+    if sentence := separation(final, problem.columns):
+        return sentence
+    rows = min(fold.training.design.m for fold in problem.folds)
+    used_up = any(
+        len(part.free) and part.free_basis.shape[1] >= part.design.m
+        for part in (fold.training for fold in problem.folds)
     )
-    return EXACT_FIT if vanishing else None
-
-
-def edges(problem: Problem, found: Evaluation, probe: Probe, shares: Floats) -> Iterator[str]:
-    """A sentence for each bound that `found` touches and beyond which the error still falls.
-
-    `shares` are each shared λ's part of the shrinkage.
-    """
-    space = problem.space
-    shared = space.gather(found.theta)
-    for i, norm in enumerate(space.sparsifying if found.converged else ()):
-        for side, bound, beyond in (("lower", space.low[i], -1), ("upper", space.high[i], 1)):
-            # A term at its floor that does next to none of the shrinking is as good as off.
-            idle = beyond < 0 and shares[i] < _NOTABLE * shares.sum()
-            nothing_to_shrink = not found.size and (beyond > 0 or not space.leading[i])
-            if abs(shared[i] - bound) > _ON_BOUND or idle or nothing_to_shrink:
-                continue
-            tied = space.ties == i
-            outside = probe(found.theta + beyond * tied)
-            if outside.converged and found.error - outside.error > _NOTABLE * found.reducible:
-                name = problem.names[tied.argmax()] if tied.sum() == 1 else "the shared λ"
-                unit = "λ_max" if norm else "its unit"
-                yield (
-                    f"{name} = {math.exp(bound):.3g} is on the {side} bound of its range "
-                    f"({math.exp(bound - space.unit[i]):.3g} × {unit}), and validation error "
-                    "still falls beyond it; widen lambda_range"
-                )
+    crowded, judge = len(final.unpenalised) > _CROWDED * rows, problem.judge.as_squares()
+    error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
+    spoilt = error > _SPOILT ** (1 if crowded else 3) * null > 0
+    if not (used_up or spoilt or problem.overfitted):
+        return None
+    return (
+        f"No λ can save this fit: the {len(final.unpenalised):,} unpenalised "
+        f"{columns_called(final.unpenalised, problem.columns)} alone overfit the {rows:,} training "
+        "rows, so neither the model nor its validation error can be trusted. Give more of them a "
+        "penalty_factor above 0."
+    )

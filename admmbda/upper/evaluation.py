@@ -7,9 +7,11 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.lower.point import Point
+from admmbda.lower.settings import TIE
 from admmbda.problem import Fold
 
-_TIE = 1e-9
+NOTABLE, WORTHWHILE = 1e-2, 1e-3
+"""Relative gains: one that a user would want to hear of, and one for which a stage goes on."""
 
 
 @dataclass(slots=True)
@@ -44,8 +46,12 @@ class Evaluation:
         for point in (*self.starts, *self.points):
             point.z = np.empty(0)
 
+    def gains_on(self, other: "Evaluation", share: float) -> bool:
+        """Whether it is certified, and better by this share of the other's reducible error."""
+        return self.converged and other.error - self.error > share * other.reducible
+
     def beats(self, other: "Evaluation") -> bool:
         """Certified results come first; a difference within rounding error is a tie."""
         if self.converged != other.converged:
             return self.converged
-        return self.error < other.error - _TIE * other.reducible
+        return self.error < other.error - TIE * other.reducible

@@ -2,19 +2,25 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.lower.point import Point
+from admmbda.lower.saddle import Unsolved
+from admmbda.lower.settings import CACHED
 from admmbda.lower.solver import carried, on_all_rows, solve_lower
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection, Step
-from admmbda.upper.diagnosis import edges, exactness
+from admmbda.upper.diagnosis import exactness, hopelessness
+from admmbda.upper.edges import edges
 from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.extremes import extreme_values
+from admmbda.upper.hypergradient import UNSOLVED, hypergradient
 from admmbda.upper.one_se import standard_error, within_one_se
-from admmbda.upper.racing import heats, plainly_worse
+from admmbda.upper.racing import fold_batches, plainly_worse
 from admmbda.upper.threads import each_fold
 
 Chooser = Callable[[Problem, Fold, Floats, Point], Point]
@@ -23,10 +29,10 @@ Chooser = Callable[[Problem, Fold, Floats, Point], Point]
 Solved = tuple[Point, Point, Floats]
 """A fold's solution from the solver, the one to judge, and its predictions."""
 
-_REMEMBERED, _FEWEST, _SHARE_OF_DATA, _SMALL_MEMORY = 64, 2, 0.2, 2**20
+_REMEMBERED, _SHARE_OF_DATA = 64, 0.2
 """So many recent solutions are kept for warm starts. A `frugal` evaluator, whose search moves in
-small steps, keeps fewer where their multipliers would rival the data."""
-_DEAR = 50
+small steps, keeps fewer where their multipliers would take more than that share of the data."""
+_RACING_FROM = 50
 """From so many non-zeros on, a solve costs far more than asking whether it is needed."""
 _RIDGE_DISTANCE = 0.1
 """A step in a ridge's log λ changes the support far less than one in a norm's."""
@@ -48,6 +54,9 @@ class Evaluator:
         self.started = started or time.perf_counter()
         self.history: list[Step] = []
         self.short_solves = 0
+        self.extended: Evaluation | None = None
+        """The best at the time when Λ's open bounds were last found not to hold it back."""
+        self.doubts: list[str] = []
         space = problem.space
         self.seen: list[Evaluation] = []
         """Every evaluation, if `frugal`; the recent ones and the best keep their multipliers."""
@@ -71,14 +80,14 @@ class Evaluator:
         theta, problem = self.problem.space.spread(shared), self.problem
         nearest, solved = self._nearest(theta), list[Solved]()
         self.explored.append(shared)
-        if nearest is None or max(nearest.size, self.best.size) < _DEAR:
+        if nearest is None or max(nearest.size, self.best.size) < _RACING_FROM:
             return self._record(self.probe(theta, nearest), {})
         problem.budget.spend()
         solve = partial(self._solve, theta, nearest)
-        for heat in heats(problem, promised):
+        for batch in fold_batches(problem, promised):
             if solved and plainly_worse(problem, [each[2] for each in solved], self.best):
                 return None
-            solved += each_fold(problem, solve, heat)
+            solved += each_fold(problem, solve, batch)
         return self._record(self._evaluation(theta, solved), {})
 
     def _record(self, found: Evaluation, extras: dict[str, float]) -> Evaluation:
@@ -99,9 +108,9 @@ class Evaluator:
         point = found.points[0]
         model = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
-        watch = self.problem.watch
+        watch, limits = self.problem.watch, self.problem.folds[0].limits
         spread = standard_error(self.problem, found) if watch else np.nan
-        step = Step(elapsed, lam, found.error, point.support, *model, extras, spread)
+        step = Step(elapsed, lam, found.error, point.support, *model, extras, spread, limits)
         self.history.append(self.problem.budget.mark(self, step))
         if watch:
             watch(self.history[-1])
@@ -149,11 +158,12 @@ class Evaluator:
         diagnosed = diagnosed or chosen
         if self.problem.rule == "one_se":
             chosen = within_one_se(self.problem, self.history, self.best, self)
+        chosen = self._polished(chosen)
         point = self.final_point(chosen)
         coef, intercept = final.dense_model(point)
         certified = bool(point.gap <= self.problem.tol)
         elapsed = time.perf_counter() - self.started
-        exact, bounds = self.diagnose(diagnosed)
+        doubts, bounds = self.diagnose(diagnosed)
         return Selection(
             lam=np.exp(chosen.theta),
             coef=coef,
@@ -165,17 +175,47 @@ class Evaluator:
             history=self.history,
             chosen=chosen.index,
             predicted=chosen.predicted,
-            notes=(*notes, *exact),
+            notes=(*notes, *doubts),
+            doubts=doubts,
+            limits=self.problem.limits,
             edges=bounds,
             short_solves=self.short_solves + (self.problem.refits and not certified),
         )
 
+    def _polished(self, found: Evaluation) -> Evaluation:
+        """Solved to `tol`, if its model is the one returned or a looser gap may move its error."""
+        problem = self.problem
+        if all(p.gap <= problem.tol for p in found.points) or (
+            problem.refits and not problem.rough
+        ):
+            return found
+        self.problem = replace(problem, exact=True)
+        start = found if len(found.starts[0].z) else None
+        again = replace(self.probe(found.theta, start), index=found.index)
+        self.problem, point = problem, again.points[0]
+        values, intercept = problem.folds[0].training.model(point)
+        model = {"support": point.support, "values": values, "intercept": intercept}
+        self.history[found.index] = replace(
+            self.history[found.index], val_error=again.error, **model
+        )
+        return again
+
     def diagnose(self, found: Evaluation) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """A sentence if the fit is exact, and if not, one for each bound of Λ in its way."""
-        problem, probe = self.problem, self.probe
-        if sentence := exactness(problem, found, probe):
-            return (sentence,), ()
-        return (), tuple(edges(problem, found, probe, self.shrinkage(found)))
+        """Sentences on what makes the fit suspect, and one for each bound of Λ in its way."""
+        problem, doubts = self.problem, tuple(dict.fromkeys(self.doubts))
+        if sentence := hopelessness(problem, found) or exactness(problem, found):
+            return (*doubts, sentence), ()
+        if sentence := extreme_values(problem, found, [found, *self.recent.values()]):
+            doubts += (sentence,)
+        return doubts, tuple(edges(self, found))
+
+    def gradient(self, found: Evaluation, smooth: bool = False) -> Floats:
+        """The hypergradient; zero, and said so, where its linear system could not be solved."""
+        try:
+            return hypergradient(self.problem, found, smooth)
+        except Unsolved:
+            self.doubts.append(UNSOLVED)
+            return np.zeros(len(found.theta))
 
     def probe(self, theta: Floats, start: Evaluation | None = None) -> Evaluation:
         """Solve at a λ that is no candidate: it enters neither the history nor the best."""
@@ -219,5 +259,5 @@ class Evaluator:
 
 def _frugal_count(problem: Problem) -> int:
     each = sum(fold.training.reduced.design.m + fold.validation.m for fold in problem.folds)
-    room = max(_SHARE_OF_DATA * problem.final.design.columns.size, _SMALL_MEMORY)
-    return min(max(int(room / each), _FEWEST), _REMEMBERED)
+    room = max(_SHARE_OF_DATA * problem.final.design.size, 4 * CACHED)
+    return min(max(int(room / each), 2), _REMEMBERED)

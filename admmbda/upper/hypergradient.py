@@ -6,9 +6,15 @@ from admmbda.arrays import Floats
 from admmbda.losses.family import DIFFERENTIABLE
 from admmbda.lower.block import Block
 from admmbda.lower.kkt import KktSystem
+from admmbda.lower.saddle import Unsolved
 from admmbda.problem import Problem
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.threads import each_fold
+
+UNSOLVED = (
+    "The linear system of a hypergradient did not converge, so the descent ended early and λ may "
+    "not be the best. The columns are too many and too collinear; standardising them may help."
+)
 
 
 def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> Floats:
@@ -31,4 +37,6 @@ def hypergradient(problem: Problem, found: Evaluation, smooth: bool = False) -> 
         return -block.lam * (block.penalty.gradients(point.values) @ adjoint[: block.k])
 
     total = np.sum(each_fold(problem, of_fold), axis=0)
-    return np.where(np.isfinite(total), total, 0.0)
+    if not np.isfinite(total).all():
+        raise Unsolved
+    return total

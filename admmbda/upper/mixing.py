@@ -4,35 +4,34 @@ Their slope in log λ vanishes at the floor of Λ, so a descent alone would neve
 """
 
 import math
+from itertools import count
 
 import numpy as np
 
 from admmbda.losses import Structure
-from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluation import NOTABLE, WORTHWHILE, Evaluation
 from admmbda.upper.evaluator import Evaluator
 
-_TRADES = (0.3, 0.6, 1.2, 2.4, 4.8)
-"""Successive cuts in the leading log λ, in units of the loss's step. The first is small, as it
-only asks whether the other terms help at all."""
-WORTHWHILE = 1e-3
-"""The relative gain for which a stage goes on."""
+_FIRST_TRADE = 0.3
+"""The first cut in the leading log λ, in units of the loss's step; it only asks whether the other
+terms help at all. Each later one is twice the last."""
 _DENSE_CUTS = (0.3, 0.03, 0.001)
 """The fractions of λ₁ that are tried under a strong ridge."""
 _HOPELESS = 0.3
 """A dense model whose relative error trails by more is not worth the cost of a denser one."""
-_PRIOR_SHARE = 0.5
-"""Of the validation error, the part that is taken for noise."""
 
 
 def trade_terms(evaluate: Evaluator, here: Evaluation) -> None:
     """Hand more and more of the shrinkage from the leading term to the others, while that pays."""
     space, step = evaluate.problem.space, evaluate.problem.final.fit.loss.path_step
-    for cut in _TRADES:
+    for cut in (_FIRST_TRADE * 2**doublings for doublings in count()):
         lam, kept = np.exp(space.gather(here.theta)), math.exp(-cut * step)
         others = lam + (1 - kept) * evaluate.equivalents(here)
         before = evaluate.best
         found = evaluate.explore(space.clip(np.log(np.where(space.leading, kept * lam, others))))
-        if found is None or not _gains(found, before):
+        if found is None or not found.gains_on(
+            before, WORTHWHILE if cut == _FIRST_TRADE else NOTABLE
+        ):
             return
         here = found
 
@@ -52,7 +51,7 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
     if not noise:
         return
     explained = max(total - error, WORTHWHILE * noise)
-    ridge = _PRIOR_SHARE * noise / explained * final.design.n / problem.training_rows
+    ridge = noise / 2 / explained * final.design.n / problem.training_rows
     if final.fit.structure not in (Structure.QUADRATIC, Structure.SMOOTH):
         # Λ's unit has a norm's curvature ‖z‖/‖r‖ at x = 0, and it grows as the residual shrinks.
         ridge *= math.sqrt(max(whole / noise, 1.0))
@@ -66,10 +65,6 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
         if found is None:
             return
         hopeless = found.error - best.error > _HOPELESS * best.reducible
-        if hopeless or (before and not _gains(found, before)):
+        if hopeless or (before and not found.gains_on(before, WORTHWHILE)):
             return
         before = found
-
-
-def _gains(found: Evaluation, before: Evaluation) -> bool:
-    return before.error - found.error > WORTHWHILE * before.reducible

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from admmbda.arrays import Floats, Indices
 from admmbda.losses import Squared
+from admmbda.lower.settings import TIE
 from admmbda.problem import Problem
 from admmbda.problem.budget import Spent
 from admmbda.selection import Selection
+from admmbda.upper.edges import extend
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.hypergradient import hypergradient
 
 UNUSED_RESULT = (
     "The method returned a value, which is not used: the λ with the lowest validation error is "
@@ -27,8 +28,6 @@ _OTHER_PROCESS = (
     "the objective cannot be pickled or called from another process, such as a process pool's, "
     "where what it finds would be lost: call it from the method's own process, or its threads"
 )
-_ROUNDING = 1e-9
-"""A log λ may be this far outside the box, as exp and log do not undo each other exactly."""
 _TRIALS_SQUARED, _TRIALS, _TRIALS_MANY = 30, 50, 100
 """The first two are the paper's."""
 
@@ -72,7 +71,7 @@ class Objective:
         with self._turn():
             if self._last is None or (self._last.theta != theta).any():
                 self._last = self._evaluate(theta)
-            return hypergradient(self._evaluate.problem, self._last)
+            return self._evaluate.gradient(self._last)
 
     def at(self, shares: ArrayLike) -> Floats:
         """The λ at these fractions of the way from `low` to `high`, on a log scale."""
@@ -110,7 +109,7 @@ class Objective:
             raise ValueError(f"the objective takes {count} λ at a time, not {lam!r:.80}") from None
         with np.errstate(all="ignore"):
             theta = np.log(values)
-        inside = (theta >= low - _ROUNDING) & (theta <= high + _ROUNDING)
+        inside = (theta >= low - TIE) & (theta <= high + TIE)
         if not inside.all():
             i = int(inside.argmin())
             raise ValueError(
@@ -122,9 +121,16 @@ class Objective:
 
 
 def search(
-    function: Callable[..., object], problem: Problem, seed: int, /, **keys: Any
+    function: Callable[..., object],
+    problem: Problem,
+    seed: int,
+    keys: dict[str, Any],
+    built_in: bool = False,
 ) -> Selection:
-    """Run `function(objective, seed, **keys)`, and keep the best λ that it tried."""
+    """Run `function(objective, seed, **keys)`, and keep the best λ that it tried.
+
+    A `built_in` search is then taken beyond the bounds of Λ that no user set, as `admm_bda` is.
+    """
     objective = Objective(problem)
     try:
         with suppress(Spent):
@@ -139,4 +145,7 @@ def search(
         raise ValueError(_OTHER_PROCESS)
     if not objective._evaluate.history:
         raise ValueError("the method tried no λ: it must call objective(lam) at least once")
+    with suppress(Spent):
+        if built_in:
+            extend(objective._evaluate)
     return objective._evaluate.finish(notes=list(dict.fromkeys(objective._notes)))

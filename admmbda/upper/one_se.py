@@ -14,7 +14,6 @@ _STEP, _BISECTIONS = 0.4, 3
 """In log λ. Together they match the spacing of glmnet's default path."""
 _GIVE_UP = 3
 """φ has bumps, so the way up ends only so many standard errors above the best."""
-_FEWEST_FOLDS = 3
 
 
 def within_one_se(
@@ -53,8 +52,11 @@ def within_one_se(
 
 def standard_error(problem: Problem, found: Evaluation) -> float:
     """Of the mean over the folds, as in glmnet; with too few of them, over the rows."""
-    if len(problem.folds) < _FEWEST_FOLDS:
+    if len(problem.folds) <= 2:
         return problem.evidence.standard_error(found.predicted)
     shares = problem.by_fold(problem.judge.reducible_shares(found.predicted))
     errors = [fold.judge.weights @ each for fold, each in zip(problem.folds, shares, strict=True)]
-    return float(np.std(errors, ddof=1)) / math.sqrt(len(errors))
+    weights = np.array([fold.judge.total for fold in problem.folds])
+    weights /= weights.sum()
+    deviations = errors - weights @ errors
+    return math.sqrt(weights @ deviations**2 / (len(errors) - 1))

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from admmbda.lower.settings import ROUGH
-from admmbda.upper.evaluation import Evaluation
+from admmbda.lower.settings import HALF_DIGITS
+from admmbda.upper.evaluation import NOTABLE, WORTHWHILE, Evaluation
 from admmbda.upper.evaluator import Evaluator
 
-_NOTABLE_GAIN = 0.02
 _GROWTH, _EXTRA_FEATURES, _EXTRA_IF_UNEXPLAINED = 1.25, 20, 40
 """The path ends when the model has outgrown by this much the last one with a notable gain. φ has
 plateaus and bumps, so a rise in error alone says too little. The more of the null model's error is
@@ -21,20 +20,17 @@ _SWELLING, _SWELLING_FEATURES = 1.3, 4
 _BURST = 3
 """A support that has grown so many times, to half the rows, cuts the step once more: groups enter
 in crowds, and the next would be far larger than the rows."""
-_BIAS_ONLY, _BIAS_POWER = 0.01, 1.7
-"""Below this fraction of the null model's error, shrinkage is most of the error, which then falls
+_BIAS_POWER = 1.7
+"""Below a hundredth of the null model's error, shrinkage is most of the error, which then falls
 like λ². Once it falls more slowly than this power, noise is about to enter."""
 
-_BISECTIONS, _TIE = 4, 1e-6
+_BISECTIONS = 4
 _ROUGHNESS = 0.2
 """How far the relative error may dip between two points that are 1 apart in log λ."""
 _ROUGH_ROWS = 250
 """With more validation rows than this, the dips shrink as a standard error does."""
-_NARROWEST, _FLAT, _SHALLOWEST = 0.1, 1e-3, 0.005
-"""An interval hides nothing if it is narrower in log λ, its ends' relative errors differ less, or
-its dip could gain less."""
 _FULL = 0.95
-"""The share of the columns from which a model is as good as unpenalised."""
+"""A support that is this share of the next one's has stopped growing."""
 
 
 def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
@@ -50,17 +46,17 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
         if found is None:
             break
         path.append(found)
-        if last_gain.error - found.error > _NOTABLE_GAIN * last_gain.reducible:
+        if found.gains_on(last_gain, 2 * NOTABLE):
             last_gain = found
         elif found.size >= _horizon(last_gain, null=path[0]) or _interpolates(found, path[0]):
             break
         swelling = found.size > _SWELLING * before.size + _SWELLING_FEATURES
         bias_alone = before.error * math.exp(-_BIAS_POWER * step)
-        slowing = found is last_gain and bias_alone < found.error < _BIAS_ONLY * path[0].error
+        slowing = found is last_gain and bias_alone < found.error < NOTABLE * path[0].error
         step = _SHORT_STEP * long_step if swelling or slowing else long_step
         if found.size > max(rows / 2, _BURST * before.size):
             step *= _SHORT_STEP
-        flat = abs(before.error - found.error) < _FLAT * found.reducible
+        flat = abs(before.error - found.error) < WORTHWHILE * found.reducible
         if flat and 0 < _FULL * found.size <= before.size and floor is None:
             # Nothing seems left to enter or to gain, but there may be columns in tiny units.
             floor = evaluate.shared(space.low)
@@ -73,7 +69,7 @@ def _interpolates(found: Evaluation, null: Evaluation) -> bool:
     """Whether the training rows are fitted so closely that a smaller λ would change little."""
     training = found.folds[0].training.reduced
     left = training.fit.value(training.predict(found.starts[0]))
-    return left * null.reducible < ROUGH * null.starts[0].objective * found.reducible
+    return left * null.reducible < NOTABLE * null.starts[0].objective * found.reducible
 
 
 def _horizon(last_gain: Evaluation, null: Evaluation) -> float:
@@ -93,9 +89,11 @@ def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
         excess = np.array([found.error - best.error for found in path]) / (best.reducible or 1.0)
         widths = np.abs(np.diff([found.theta for found in path], axis=0)).max(axis=1)
         lowest = np.minimum(excess[:-1], excess[1:]) - roughness * widths
-        lowest[(np.abs(np.diff(excess)) < _FLAT) | (widths < _NARROWEST)] = np.inf
-        i = int(np.argmax(lowest <= lowest.min() + _TIE))  # rounding error must not break a tie
-        if lowest[i] >= -_SHALLOWEST:
+        lowest[(np.abs(np.diff(excess)) < WORTHWHILE)] = np.inf
+        i = int(
+            np.argmax(lowest <= lowest.min() + HALF_DIGITS)
+        )  # rounding error must not break a tie
+        if lowest[i] >= -NOTABLE / 2:
             return
         found = evaluate.explore(
             evaluate.problem.space.gather((path[i].theta + path[i + 1].theta) / 2)

@@ -16,7 +16,7 @@ _ALIKE = 1.5
 """Folds whose training rows differ more in number, as in a time series, prefer different λ."""
 
 
-def heats(problem: Problem, promised: bool) -> list[range]:
+def fold_batches(problem: Problem, promised: bool) -> list[range]:
     """The folds in batches, after each of which the race is judged: one fold, then a majority.
 
     One fold may not overrule a promised gain. The batches do not depend on `n_jobs`, so neither

@@ -5,6 +5,8 @@ from functools import partial
 from admmbda.problem import Problem
 from admmbda.upper.aggregation import aggregate
 from admmbda.upper.descent import descend
+from admmbda.upper.diagnosis import exactness
+from admmbda.upper.edges import extend
 from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.mixing import trade_terms, try_dense_ridge
 from admmbda.upper.path import bisect_path, follow_path
@@ -15,9 +17,13 @@ def tune_shared(
     problem: Problem, settings: DescentSettings, started: float | None = None
 ) -> Evaluator:
     """Search with all ties in place. The result is the `best` of the evaluator returned."""
-    evaluate = Evaluator(problem, partial(aggregate, mu=settings.mu), started, frugal=True)
+    # A fold must be fitted as the final model will be, which has no validation rows to lean on.
+    chooser = None if problem.refits else partial(aggregate, mu=settings.mu)
+    evaluate = Evaluator(problem, chooser, started, frugal=True)
     space = problem.space
     path = follow_path(evaluate, space.leading)
+    while extend(evaluate) and not space.leading.all() and not exactness(problem, evaluate.best):
+        path = follow_path(evaluate, space.leading)  # the other terms were not off after all
     if problem.rough or not evaluate.best.size:
         bisect_path(evaluate, path)
     # The other terms can only be mixed into a model that has some features.
@@ -29,4 +35,6 @@ def tune_shared(
         trade_terms(evaluate, start)
         try_dense_ridge(evaluate, start, null=path[0])
     descend(evaluate, settings)
+    while extend(evaluate):
+        descend(evaluate, settings)
     return evaluate

@@ -16,6 +16,7 @@ from admmbda.lower.saddle import squared_norm
 from admmbda.penalties import Separable
 from admmbda.problem import Fold, Problem
 from admmbda.selection import Selection
+from admmbda.upper.edges import extend
 from admmbda.upper.evaluator import Evaluator
 from admmbda.upper.settings import UnrolledSettings
 
@@ -39,7 +40,7 @@ class Unrolled(ABC):
         self.A_val = fold.rows_for(block)
         # F's Hessian is taken as a multiple of the squared error's, which it is for that criterion.
         null, weights = np.full(fold.validation.m, training.fit.offset), fold.judge.weights
-        steepness = (fold.judge.gradient(null) ** 2 / weights).sum()
+        steepness = (fold.judge.gradient(null) ** 2 / np.where(weights > 0, weights, 1.0)).sum()
         self.curvatures = weights * (steepness / (2 * fold.judge.measure(null)[1] or np.inf) or 1.0)
         self.lipschitz = squared_norm(sparse.diags_array(np.sqrt(self.curvatures)) @ self.A_val)
         self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
@@ -95,7 +96,7 @@ def descend(
         lam = np.exp(theta)
         for iterate in iterates:
             iterate.retune(lam, float(np.exp(theta[0] - space.unit[0])))
-        gradient = np.sum([iterate.run() for iterate in iterates], axis=0)
+        gradient = np.sum([each.fold.judge.total * each.run() for each in iterates], axis=0)
         first = iterates[0]
         misfit = float(np.linalg.norm(first.A @ first.x - first.b) / (1 + np.linalg.norm(first.b)))
         evaluate(theta, res_err=misfit, rel_err=change)
@@ -109,4 +110,5 @@ def descend(
             break
         change = float(np.linalg.norm(np.exp(moved) - lam) / (1 + np.linalg.norm(lam)))
         theta, previous = moved, direction
+    extend(evaluate)
     return evaluate.finish()

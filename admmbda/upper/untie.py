@@ -11,10 +11,8 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.upper.descent import Rprop
-from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluation import WORTHWHILE, Evaluation
 from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.hypergradient import hypergradient
-from admmbda.upper.mixing import WORTHWHILE
 from admmbda.upper.rehearsal import deal, without
 
 _PRIOR_VARIANCE = 4.0
@@ -67,7 +65,7 @@ def _descent(
     theta = centre = space.spread(space.clip(np.log(woken)))
     steps = Rprop(np.full(len(theta), _FIRST_STEP))
     while True:
-        relative = hypergradient(problem, here, smooth=True) / (here.reducible or np.inf)
+        relative = evaluate.gradient(here, smooth=True) / (here.reducible or np.inf)
         gradient = problem.evidence.rows / 2 * relative + (theta - centre) / _PRIOR_VARIANCE
         steps.observe(gradient)
         move = -steps.signs * np.minimum(steps.lengths, _RATE * np.abs(gradient))
