@@ -97,6 +97,11 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(**_ROUTINE, forceinline=True)(function))
 
 
+def begin_fit() -> None:
+    """A later fit may need a kernel that the first did not, and then says so again."""
+    _NOTICE.said = False
+
+
 def warm_up() -> None:
     """Load every kernel now, so that no timer will see it."""
     for module in _MODULES:
@@ -107,13 +112,13 @@ def warm_up() -> None:
 
 
 class _Notice(event.Listener):
-    """Tells the user, once, why the first run is slow."""
+    """Tells the user, once in a fit, why it is slow."""
 
     said = False
 
     def on_start(self, _: event.Event) -> None:
         if not self.said:
-            message = "admmbda: compiling the solver; this happens once and takes some seconds"
+            message = "admmbda: compiling part of the solver; each is compiled once, in seconds"
             print(message, file=sys.stderr, flush=True)
             self.said = True
 

@@ -61,5 +61,7 @@ class Selection:
     short_solves: int = 0
     limits: Table | None = None
     """Those within which the model holds each column, if it clips them."""
+    lowest: float = math.nan
+    """The best model's validation error, which `rule="one_se"` does not keep."""
     doubts: tuple[str, ...] = ()
     """Those of the `notes` that say the data spoils the model, or makes it suspect."""

@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.common.labels import ColumnNames, column_names
 from admmbda.estimator.progress import watcher
+from admmbda.estimator.reach import Reach
 from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
 from admmbda.exceptions import DataWarning, EdgeWarning
 from admmbda.losses import Family
@@ -62,7 +63,9 @@ class BilevelEstimator(BaseEstimator):
         """A pickle from before an option existed takes its default."""
         parameters = inspect.signature(type(self).__init__).parameters
         newer = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
-        super().__setstate__(newer | ({"clip_limits_": None} if "coef_" in state else {}) | state)
+        super().__setstate__(
+            newer | ({"clip_limits_": None, "_reach": None} if "coef_" in state else {}) | state
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -110,6 +113,7 @@ class BilevelEstimator(BaseEstimator):
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
         self.clip_limits_ = found.limits
+        self._reach = Reach.of(rows.X, found.coef) if found.limits is None else None
         doubts += [note for note in found.notes if note in (*found.doubts, UNUSED_RESULT)]
         if not set(found.doubts) & {EXACT_FIT, SEPARABLE}:
             fitted = problem.rival if problem.rival and found.limits is not None else problem
@@ -166,7 +170,11 @@ class BilevelEstimator(BaseEstimator):
         check_is_fitted(self, "coef_")
         X = self._matrix(X, "X", reset=False)
         check_finite(X, "X")
-        return np.asarray(clipped(X, self.clip_limits_) @ np.ravel(self.coef_)) + self.intercept_
+        coef, names = np.ravel(self.coef_), getattr(self, "feature_names_in_", None)
+        linear = np.asarray(clipped(X, self.clip_limits_) @ coef)
+        if self._reach and (message := self._reach.strays(X, coef, linear, names)):
+            warnings.warn(message, DataWarning, stacklevel=_USERS_CALL - 1)
+        return linear + self.intercept_
 
     def _matrix(self, X: Matrix, name: str, reset: bool) -> Matrix:
         """X as float64, with its columns recorded or checked; its values are checked later."""

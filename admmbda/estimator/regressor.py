@@ -60,7 +60,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
     n_jobs : int, optional
         So many folds are solved at once, on threads; −1 for every core.
     random_state : int, RandomState or None
-        Seeds the sampling methods, and the split that guards many λ against overfitting.
+        Seeds the sampling methods.
     verbose : bool or function
         Print a line to standard error for each λ tried, or call this with each step of `history_`.
 

@@ -41,6 +41,8 @@ def solve_lower(
     start = start if training.fit.length else None  # a constant target: nothing to fit
     effort = Effort(max_iter, direct and training.work.direct)
     point = start or _cold_start(training, lam, tol)
+    if not len(point.z):  # freed to save memory
+        point = carried(training, lam, point)
     if start is None and point.gap <= tol:
         return point
     columns, effort.loose, first = _working_set(training, lam, point), _FIRST_TOL, 0

@@ -76,12 +76,6 @@ class Training:
         self.shared_gram: Callable[[Indices, int], Table | None] | None = None
         """Its products from a Gram matrix that it shares with other folds."""
 
-    def subset(self, rows: Indices) -> "Training":
-        """The same problem on some of these rows."""
-        return Training(
-            self.design.subset(rows), self.fit.subset(rows), self.regulariser, self.work
-        )
-
     def share_gram(self, folds: list[tuple["Training", Indices]]) -> None:
         """On tall, dense data, let these subsets take their Gram matrices from that of all rows."""
         design = self.design

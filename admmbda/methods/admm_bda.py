@@ -15,5 +15,5 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     evaluate = tune_shared(problem, settings)
     tied = evaluate.best
     if problem.final.penalty.many and not exactness(problem, tied):
-        untie(evaluate, settings.max_steps, seed)
+        untie(evaluate, settings.max_steps)
     return evaluate.finish(diagnosed=tied)

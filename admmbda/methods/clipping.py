@@ -6,7 +6,7 @@ from dataclasses import replace
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 
-CLIPPED = "clip=auto: the columns are clipped, which validates better"
+CLIPPED = "clip=auto: the columns are clipped"
 
 
 def with_or_without(run: Callable[[Problem], Selection], problem: Problem) -> Selection:
@@ -21,9 +21,10 @@ def with_or_without(run: Callable[[Problem], Selection], problem: Problem) -> Se
         replace(s, time_s=plain.time_s + s.time_s, evaluations=last.evaluations + s.evaluations)
         for s in other.history
     ]
-    errors = [min(step.val_error for step in found.history) for found in (plain, other)]
+    errors = [found.lowest for found in (plain, other)]
     best = plain
-    if (not other.converged, errors[1]) < (not plain.converged, errors[0]):
+    bar = errors[0] + problem.margin * abs(errors[0])
+    if (not other.converged, errors[1]) < (not plain.converged, bar):
         best = replace(
             other, chosen=len(plain.history) + other.chosen, notes=(*other.notes, CLIPPED)
         )

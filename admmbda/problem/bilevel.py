@@ -17,7 +17,7 @@ from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 from admmbda.problem.budget import Budget
 from admmbda.problem.checks import as_rows, as_weights, positive
-from admmbda.problem.clipping import Quantiles, clip_share, clipped
+from admmbda.problem.clipping import INSURANCE, Quantiles, clip_share, clipped, heavy_tailed
 from admmbda.problem.fold import Fold
 from admmbda.problem.options import Options
 from admmbda.problem.space import Space, build_space
@@ -48,6 +48,8 @@ class Problem:
     """Those of the final fit's columns, if they are clipped."""
     rival: "Problem | None" = None
     """For `clip="auto"`, the same problem with clipped columns."""
+    margin: float = 0.0
+    """The share by which the `rival` may validate worse, and still be kept."""
     overfitted: bool = False
     """Whether the unpenalised columns predict many validation rows wrongly, with certainty."""
     exact: bool = False
@@ -254,7 +256,9 @@ def _with_clipping(posed: Callable[[Quantiles | None], Problem], X: Matrix, clip
     if clip != "auto":
         return problem
     assert problem.limits is not None
-    return replace(posed(None), rival=problem if np.isfinite(problem.limits).any() else None)
+    if not np.isfinite(problem.limits).any():
+        return posed(None)
+    return replace(posed(None), rival=problem, margin=INSURANCE * heavy_tailed(X, problem.limits))
 
 
 def _limits(

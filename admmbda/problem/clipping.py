@@ -14,6 +14,9 @@ from admmbda.compiled import inlined, kernel
 
 AUTO_SHARE = 0.025
 """What `clip="auto"` tries at each end: on 40 rows, about the most extreme value."""
+INSURANCE = 0.05
+"""Where tails are heavy, it clips unless that validates worse by this share. The new rows that do
+most harm are wilder than any that validation saw."""
 
 
 def clip_share(clip: Any) -> float | None:
@@ -40,6 +43,14 @@ def clipped(X: Matrix, limits: Table | None) -> Matrix:
     if zeros.any():
         X += sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(zeros[None])
     return X
+
+
+def heavy_tailed(X: Matrix, limits: Table) -> bool:
+    """Whether some value is further beyond its limits than they are apart: six deviations, were
+    its column normal."""
+    ends = (X.min(axis=0), X.max(axis=0))
+    low, high = (np.ravel(end.toarray()) if sparse.issparse(end) else end for end in ends)
+    return bool((np.maximum(limits[0] - low, high - limits[1]) > limits[1] - limits[0]).any())
 
 
 class Quantiles:

@@ -1,6 +1,6 @@
 """Rows that train, and rows that judge the result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,10 +23,6 @@ class Fold:
     """The fold's λ over the final fit's: the loss grows with the number of rows."""
     limits: Table | None = None
     """Those that its training rows set for the columns, if they are clipped."""
-
-    def trained_on(self, training: Training, scale: float) -> "Fold":
-        validation = self.validation.scaled(None, training.design.scale)
-        return replace(self, training=training, validation=validation, scale=scale)
 
     def predict(self, point: Point) -> Floats:
         """The linear predictor of the validation rows."""

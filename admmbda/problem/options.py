@@ -8,6 +8,7 @@ import numpy as np
 
 from admmbda.arrays import Floats, Matrix
 from admmbda.common.labels import ColumnNames
+from admmbda.compiled import begin_fit
 from admmbda.losses import Family, as_loss
 from admmbda.lower.design import store
 from admmbda.lower.training import Regulariser, Training
@@ -40,6 +41,7 @@ class Options:
     clip: float | str | None = None
 
     def __post_init__(self) -> None:
+        begin_fit()
         flag(self.standardize, "standardize")
         flag(self.direct, "direct")
         clip_share(self.clip)

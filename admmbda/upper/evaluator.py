@@ -177,6 +177,7 @@ class Evaluator:
             predicted=chosen.predicted,
             notes=(*notes, *doubts),
             doubts=doubts,
+            lowest=self.best.error,
             limits=self.problem.limits,
             edges=bounds,
             short_solves=self.short_solves + (self.problem.refits and not certified),
@@ -190,8 +191,7 @@ class Evaluator:
         ):
             return found
         self.problem = replace(problem, exact=True)
-        start = found if len(found.starts[0].z) else None
-        again = replace(self.probe(found.theta, start), index=found.index)
+        again = replace(self.probe(found.theta, found), index=found.index)
         self.problem, point = problem, again.points[0]
         values, intercept = problem.folds[0].training.model(point)
         model = {"support": point.support, "values": values, "intercept": intercept}

@@ -14,17 +14,16 @@ from admmbda.upper.evaluation import Evaluation
 _FAR = 6
 """Standard deviations from the training mean. Light tails never get there."""
 _NOTABLE = 0.1
-"""The share of the validation error that such values must account for."""
+"""Such values must account for this share of the validation error, in no more of the rows."""
 
 
 def extreme_values(problem: Problem, best: Evaluation, seen: Sequence[Evaluation]) -> str | None:
-    """Hold those values within the training range, and see if any model then validates far better.
-
-    Any model, since the best may be one that does without the column for fear of them.
-    """
+    """Hold those values within the training range, and see if that lowers the best error notably,
+    or halves that of a model which the search then shunned."""
     judge, richest = problem.judge, max(seen, key=lambda found: found.size)
-    errors = (judge.weights * judge.shares(found.predicted) for found in (best, richest))
-    if problem.limits is not None or not any(e.max() > ROUGH * e.sum() > 0 for e in errors):
+    worst = max(seen, key=lambda found: found.error)
+    each = (judge.weights * judge.shares(found.predicted) for found in (best, worst))
+    if problem.limits is not None or not any(e.max() > ROUGH * e.sum() > 0 for e in each):
         return None
     excesses = [
         _excess(fold, np.union1d(best.points[i].support, richest.points[i].support))
@@ -40,9 +39,13 @@ def extreme_values(problem: Problem, best: Evaluation, seen: Sequence[Evaluation
     def tamed(found: Evaluation) -> np.ndarray:
         return found.predicted - np.concatenate([part.sum(axis=0) for part in effects(found)])
 
-    error, index = min((judge.value(tamed(found)), i) for i, found in enumerate(seen))
-    if best.error - error <= _NOTABLE * best.reducible:
-        return None
+    errors = np.array([(found.error, judge.value(tamed(found))) for found in seen])
+    shares = (errors[:, 0] - errors[:, 1]) / [found.reducible or np.inf for found in seen]
+    index = int(errors[:, 1].argmin())
+    if errors[:, 0].min() - errors[index, 1] <= _NOTABLE * best.reducible:
+        index = int(shares.argmax())
+        if shares[index] <= 1 / 2:
+            return None
     found, blame = seen[index], np.zeros(problem.final.design.n)
     harm = judge.weights * (judge.shares(found.predicted) - judge.shares(tamed(found)))
     for (columns, _), part, rows in zip(
@@ -50,12 +53,14 @@ def extreme_values(problem: Problem, best: Evaluation, seen: Sequence[Evaluation
     ):
         if len(columns):
             np.add.at(blame, columns[np.abs(part).argmax(axis=0)], rows)
-    worst, count = np.array([blame.argmax()]), int(np.sum(harm > ROUGH * harm.max()))
+    column, count = np.array([blame.argmax()]), int(np.sum(harm > ROUGH * harm.max()))
+    if count > max(_NOTABLE * len(harm), 2):  # not a few: these rows are of another kind
+        return None
     return (
         f"Extreme values in {count} validation row{'s' * (count > 1)} decide λ, most of all in "
-        f"{columns_called(worst, problem.columns)}: held within the training rows' range, they "
-        f"leave {1 - error / best.error:.0%} less validation error. New rows like them will be "
-        'predicted wildly. Check those values, or set clip="auto".'
+        f"{columns_called(column, problem.columns)}: they make up to {shares.max():.0%} of the "
+        "validation error, so the model may be poor for all other rows, and wild for new ones like "
+        'them. Check those values, or set clip="auto".'
     )
 
 

@@ -33,7 +33,7 @@ def within_one_se(
     def within(found: Evaluation) -> bool:
         return found.converged and found.error <= limit
 
-    good = (step for step in history if step.val_error <= limit)
+    good = (step for step in history if best.error <= step.val_error <= limit)
     chosen = evaluate(np.log(min(good, key=lambda s: (len(s.support), s.val_error)).lam))
     chosen = here = chosen if within(chosen) else best
     while here.size and here.error <= best.error + _GIVE_UP * error:

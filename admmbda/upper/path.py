@@ -39,7 +39,7 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
     shared = np.where(terms, space.high, space.low)
     path = [evaluate.shared(shared)]
     last_gain, step, floor = path[0], long_step, None
-    rows = evaluate.problem.folds[0].training.design.m
+    rows, columns = evaluate.problem.folds[0].training.design.m, evaluate.problem.final.design.n
     while (shared > space.low).any():
         shared = space.clip(np.where(terms, shared - step, shared))
         before, found = path[-1], evaluate.explore(shared)
@@ -57,7 +57,7 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
         if found.size > max(rows / 2, _BURST * before.size):
             step *= _SHORT_STEP
         flat = abs(before.error - found.error) < WORTHWHILE * found.reducible
-        if flat and 0 < _FULL * found.size <= before.size and floor is None:
+        if flat and 0 < _FULL * found.size <= before.size and floor is None and columns < rows:
             # Nothing seems left to enter or to gain, but there may be columns in tiny units.
             floor = evaluate.shared(space.low)
             if _FULL * floor.size <= found.size:

@@ -28,7 +28,10 @@ def tune_shared(
         bisect_path(evaluate, path)
     # The other terms can only be mixed into a model that has some features.
     start = next((found for found in (evaluate.best, *path) if found.size), None)
+    simplest = None
     if (others := space.sparsifying & ~space.leading).any():
+        descend(evaluate, settings)
+        simplest = evaluate.best
         # Groups have a valley of their own, which may be far from the lasso's.
         follow_path(evaluate, others)
     if start and evaluate.best.reducible and not space.leading.all():
@@ -37,4 +40,6 @@ def tune_shared(
     descend(evaluate, settings)
     while extend(evaluate):
         descend(evaluate, settings)
+    if simplest and problem.evidence.significance(simplest.predicted, evaluate.best.predicted) < 1:
+        evaluate.best = simplest  # of two valleys, the wrong one is often lower by chance
     return evaluate

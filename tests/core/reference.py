@@ -135,3 +135,9 @@ def run_examples(page):
     text, names = (Path(__file__).parents[2] / page).read_text("utf-8"), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
     return names
+
+
+def calls_of(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(function(*a, **k)) or calls[-1])
+    return calls

@@ -17,6 +17,12 @@ from admmbda import solve
 print(solve([[1.0], [2.0]], [1.0, 2.0], 1.0).coef[0].round(9), sys.modules["admmbda"].__file__)
 assert not {"ray", "mlflow", "hydra", "runners", "optuna", "hyperopt"} & set(sys.modules)
 """
+TWO_MORE_KERNELS = """
+from admmbda import BilevelRegressor, SparseGroup
+solve([[1.0], [2.0]], [1.0, 2.0], [9.0, 9.0], penalty=SparseGroup([0]))
+solve([[1.0], [2.0]], [1.0, 2.0], 1.0)
+BilevelRegressor(clip=0.1, cv=2).fit([[1.0], [3.0], [2.0], [4.0]], [1.0, 2.0, 2.5, 1.0])
+"""
 
 
 def test_no_input_makes_a_kernel_compile_again():
@@ -56,3 +62,5 @@ def test_processes_share_one_compilation_where_nothing_can_be_written(tmp_path):
     assert len(compiled) == len(list(tmp_path.rglob("*.nbi"))), "a kernel was compiled twice"
     assert any("pivot_quadratic" in name for name in compiled)
     assert not any("piecewise" in name or "groups" in name for name in compiled)
+    twice = FIT + TWO_MORE_KERNELS
+    assert subprocess.run([sys.executable, "-c", twice], **options).stderr.count("compiling") == 2

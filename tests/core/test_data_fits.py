@@ -32,6 +32,9 @@ from tests.core.test_proxes import numeric_jacobian
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+EVERYTHING = ("weights", "factors", "scaled")
+
+
 def check(loss, name, seed, shape, extras, intercept=True, given_as=np.asarray, depth=0.1):
     (X, y), rng, (m, n) = data(loss, seed, *shape), np.random.default_rng(seed), shape
     X = (X + 0.5) * (rng.random(shape) < 0.7) * rng.uniform(0.3, 3, n)
@@ -41,7 +44,7 @@ def check(loss, name, seed, shape, extras, intercept=True, given_as=np.asarray, 
     options = {"penalty": penalty_of(name, n), "fit_intercept": intercept}
     options |= {"penalty_factor": factors, "standardize": "scaled" in extras}
     space = posed(loss, np.tile(X, (2, 1)), np.tile(y, 2), m, np.tile(w, 2), **options).space
-    lam = depth * np.exp(space.spread(space.unit)) * rng.uniform(0.5, 1, len(space.ties))
+    lam = np.array(depth) * np.exp(space.spread(space.unit)) * rng.uniform(0.5, 1, len(space.ties))
     found = solve(given_as(X), y, lam, loss=loss, sample_weight=w, **level_of(loss), **options)
     x, c = cp.Variable(n), cp.Variable()
     cost = fit_expression(loss, X @ x + c * intercept, y, w)
@@ -82,8 +85,8 @@ def test_the_options_survive_folding_tall_data(loss):
 
 @pytest.mark.parametrize("loss", ALL_LOSSES)
 def test_the_options_survive_a_block_that_stays_sparse(loss, monkeypatch):
-    for name in ("_DENSE_ENTRIES", "_SPARSE"):
-        monkeypatch.setattr(f"admmbda.lower.block.{name}", 0)
+    for name in ("CACHED", "_SPARSE"):
+        monkeypatch.setattr(f"admmbda.lower.block.{name}", 1)
     check(loss, "elastic_net", 0, (50, 9), ("weights", "factors", "scaled"), True, sparse.csr_array)
 
 

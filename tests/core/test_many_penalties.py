@@ -141,8 +141,8 @@ def test_unequal_groups_beat_the_lasso_and_sources_beat_the_elastic_net():
     assert np.mean(each, axis=0)[0] < 0.75 * np.mean(each, axis=0)[1]
 
 
-def test_rows_that_watch_a_rehearsal_do_not_train_it():
-    """Under cross-validation a leak shows as an error below the noise's, and a worse model."""
+def test_lambdas_that_could_only_fit_the_folds_noise_stay_tied():
+    """Overfitting shows as an error below the noise's, and a worse model."""
     errors, validation = [], []
     for seed in range(10):
         rng = np.random.default_rng(seed)
@@ -199,3 +199,9 @@ def test_the_groups_valley_is_found_where_the_best_lasso_interpolates(seed):
         best_shared(select("admm_bda", problem)).val_error
         <= 1.02 * select("grid", problem).val_error
     )
+
+
+def test_a_factor_multiplies_both_of_a_sources_terms_as_the_manual_says():
+    (X, y), v = regression(0, 50, 6), np.array([1, 1, 1, 4, 4, 4.0])
+    found = solve(X, y, [0, 20, 0, 20], penalty=SourceElasticNet(v), penalty_factor=v)
+    np.testing.assert_allclose(found.coef, np.linalg.solve(X.T @ X + 20 * np.diag(v), X.T @ y))

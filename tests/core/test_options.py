@@ -249,8 +249,10 @@ class SmoothHuber(Smooth):
 
 @pytest.mark.parametrize("delta", [0.05, 0.5])
 @pytest.mark.parametrize("shape", [(40, 90), (200, 10)])
-def test_a_users_smooth_loss_needs_no_admm_step(delta, shape):
-    X, y = regression(0, *shape)
+@pytest.mark.parametrize("seed", [0, 2, 5])
+def test_a_users_smooth_loss_needs_no_admm_step(delta, shape, seed):
+    """On wide data its line searches leave more non-zeros than rows, which pivots must shed."""
+    X, y = regression(seed, *shape)
     options = {"fit_intercept": True, "sample_weight": np.linspace(0.5, 2, len(y))}
     fast, slow = (
         solve(X, y, 2 * min(delta, 1), 0.0, q(delta), **options) for q in (SmoothHuber, Huber)

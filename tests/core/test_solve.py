@@ -88,7 +88,7 @@ def test_either_penalty_may_be_zero(loss, shape, depth, ridge):
 @pytest.mark.parametrize("step", ["exact", "linearised"])
 def test_admm_alone_reaches_the_optimum(loss, shape, step, monkeypatch):
     if step == "linearised":
-        monkeypatch.setattr(admm, "_LARGEST_GRAM", 0)
+        monkeypatch.setattr(admm, "LARGEST_FACTOR", 0)
     X, y = regression(1, *shape)
     lam = np.array([0.1 * lambda_max(X, y, loss), 0.01 * ridge_unit(X, y, loss)])
     training = Options(loss=loss, fit_intercept=True).training(X, y)

@@ -5,6 +5,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -73,6 +74,9 @@ def test_the_coefficient_plot_names_the_largest_as_text():
     assert [bar.get_width() for bar in ax.patches] == list(model.coef_[[3, 0]])
     with pytest.raises(ValueError, match="2 names for 6"):
         plot_coefficients(model, ax, names=["a", "b"])
+    names = pd.Series([f"n{j}" for j in range(len(model.coef_))], range(len(model.coef_))[::-1])
+    ax = plot_coefficients(model, Figure().add_subplot(), names=names)  # by position, not label
+    assert ax.get_yticklabels()[-1].get_text() == f"n{abs(model.coef_).argmax()}"
 
 
 @pytest.mark.parametrize(("classes", "width"), [(False, 1100), (True, 380)])

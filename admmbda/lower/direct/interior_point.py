@@ -22,6 +22,7 @@ from admmbda.lower.direct.normal_equations import MirroredEquations, NormalEquat
 from admmbda.lower.direct.outcome import Effort, Outcome, Status
 from admmbda.lower.direct.row_form import RowForm, row_form
 from admmbda.lower.settings import (
+    HALF_DIGITS,
     MOST_STEPS,
     NEGLIGIBLE,
     ROUGH,
@@ -139,7 +140,7 @@ class _System:
             centring = float((1 - reach) ** 3 * slack / len(height))
             dx, d_height, dt, dy = direction(scaling.corrector(d_height, dt, dy, centring))
             reach = min(_INSIDE * scaling.longest_step(d_height, dt, dy), 1.0)
-            if not (reach > ROUGH**2 and math.isfinite(dx @ dx + dy @ dy)):
+            if not (reach > HALF_DIGITS and math.isfinite(dx @ dx + dy @ dy)):
                 return step
             self.x, self.y = self.x + reach * dx, self.y + reach * dy
             self.height, self.t = height + reach * d_height, t + reach * dt

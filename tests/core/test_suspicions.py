@@ -1,4 +1,4 @@
-"""Data that once gave a poor model without a word now gives a good one, or names the cause."""
+"""Data that could give a poor model without a word gives a good one, or names the cause."""
 
 import warnings
 
@@ -9,11 +9,18 @@ import sklearn
 from scipy import sparse
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LassoCV
-from sklearn.model_selection import GroupKFold, LeaveOneOut, cross_validate
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, cross_validate
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
-from admmbda import BilevelRegressor, DataWarning, SourceElasticNet, SparseGroup, WeightedL1, solve
+from admmbda import (
+    BilevelClassifier,
+    BilevelRegressor,
+    Criterion,
+    DataWarning,
+    SparseGroup,
+    WeightedL1,
+)
 from benchmarks.survey.family import draw
 from benchmarks.survey.measure import fit
 from tests.core.reference import LOSSES, regression
@@ -105,65 +112,6 @@ def test_an_exact_fit_says_so_and_does_not_advise_a_wider_range(loss, penalty, s
     assert len(caught) == 1 and model.score(X, y) > 1 - 1e-6
 
 
-FRAME = pd.DataFrame(regression(0, 80, 3)[0], columns=["price", "tv", "radio"])
-SALES = -2 * FRAME.price - FRAME.tv + FRAME.radio + regression(1, 80, 1)[0][:, 0] / 10
-
-
-@pytest.mark.parametrize("kind", [pd.Series, dict])
-def test_labelled_settings_are_matched_by_name(kind):
-    low = kind({"radio": 0.0, "tv": 0.0, "price": -np.inf})
-    for coef in (
-        BilevelRegressor(bounds=(low, None)).fit(FRAME, SALES).coef_,
-        solve(FRAME, SALES, 0.1, bounds=(low, None)).coef,
-    ):
-        assert coef[0] < -1.5 and coef[1] == 0 and coef[2] > 0.5
-    labels = kind({"radio": "b", "tv": "a", "price": "a"})
-    for penalty, lam in ((SparseGroup, [0, 0, 1e6]), (SourceElasticNet, [0, 0, 1e6, 0])):
-        assert solve(FRAME, SALES, lam, penalty=penalty(labels)).coef.nonzero()[0].tolist() == [
-            0,
-            1,
-        ]
-    lam = kind({"radio": 0.0, "tv": 0.0, "price": 1e6})
-    assert solve(FRAME, SALES, lam, penalty=WeightedL1()).coef.nonzero()[0].tolist() == [1, 2]
-
-
-@pytest.mark.parametrize(
-    "low, message",
-    [
-        ({"radio": 0, "tv": 0}, "bounds has no value for 'price'"),
-        ({"radio": 0, "tv": 0, "prize": 0}, "bounds names 'prize', but X has no such column"),
-        (pd.Series(0, ["tv", "tv", "radio"]), "bounds names 'tv' more than once"),
-        ({"radio": 0, "tv": np.inf, "price": 0}, "no room for column 'tv'"),
-    ],
-)
-def test_labels_that_do_not_match_are_named(low, message):
-    with pytest.raises(ValueError, match=message):
-        BilevelRegressor(bounds=(low, None)).fit(FRAME, SALES)
-
-
-def test_labels_without_column_names_are_not_dropped_silently():
-    with pytest.warns(DataWarning, match="read by position"):
-        BilevelRegressor(bounds=(pd.Series(-9, FRAME.columns), None)).fit(FRAME.to_numpy(), SALES)
-
-
-@pytest.mark.parametrize(
-    "column",
-    [
-        ["x", "y"] * 40,
-        pd.Categorical(["x", "y"] * 40),
-        pd.date_range("2020", periods=80),
-        pd.date_range("2020", periods=80, tz="UTC"),
-        pd.to_timedelta(range(80), "D"),
-    ],
-)
-def test_a_column_that_is_not_numeric_is_named(column):
-    frame = FRAME.assign(odd=column)
-    with pytest.raises(ValueError, match=r"X must be numeric.* column 'odd'"):
-        BilevelRegressor().fit(frame, SALES)
-    with pytest.raises(ValueError, match=r"X must be numeric.* column 'odd'"):
-        solve(frame, SALES, 1.0)
-
-
 @pytest.mark.parametrize("cv", [GroupKFold(3), 5], ids=type)
 def test_groups_are_routed_as_in_lasso_cv(cv):
     (X, y), outer = (
@@ -201,3 +149,49 @@ def test_a_plateau_below_lambda_max_does_not_end_the_path():
     case = draw(49258)
     model = fit(case, "lasso")[0]
     assert model.val_error_ < 0.7 * model.history_[0].val_error
+
+
+@pytest.mark.parametrize("given_as", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "options", [{}, {"fit_intercept": False}, {"penalty_factor": {9: 0}}], ids=str
+)
+def test_a_column_that_is_constant_but_for_rounding_is_constant(given_as, options):
+    (X, y), amount = regression(0, 200, 10), np.random.default_rng(0).random((200, 4))
+    X[:, 6:] = 0.3 * amount / amount
+    model = BilevelRegressor(standardize=True, **options).fit(given_as(X), y)
+    assert np.ptp(X[:, 6:], axis=0).all() and abs(model.coef_).max() < 2.1
+    assert not (model.fit_intercept and model.coef_[6:].any())
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_penalty_factors_are_not_taken_for_units(standardize):
+    X, y = regression(0, 150, 60, noise=1.0)
+    factors = np.r_[np.full(6, 100), np.ones(54)]
+    options = {"standardize": standardize, "penalty_factor": factors}
+    assert BilevelRegressor(penalty=SparseGroup(np.arange(60) // 3), **options).fit(X, y).converged_
+
+
+def test_rows_sorted_by_the_target_are_noticed():
+    X, y = regression(0, 200, 10, noise=2.0)
+    with pytest.warns(DataWarning, match=r"sorted by the target.*shuffle=True"):
+        BilevelRegressor().fit(X[y.argsort()], np.sort(y))
+    BilevelRegressor(cv=KFold(5, shuffle=True, random_state=0)).fit(X[y.argsort()], np.sort(y))
+    BilevelRegressor(cv=40).fit(X[:40], y[:40])
+    with pytest.raises(ValueError, match=r"no count above zero.*shuffle=True"):
+        BilevelRegressor("poisson").fit(X, np.arange(200) // 190)
+
+
+@pytest.mark.parametrize("kind", [bool, int, list])
+def test_a_criterion_may_give_errors_that_are_not_floats(kind):
+    class ErrorRate(Criterion):
+        def __init__(self, kind):
+            self.kind = kind
+
+        def errors(self, y, predicted):
+            wrong = (predicted > 0.5) != y
+            return wrong.tolist() if self.kind is list else wrong.astype(self.kind)
+
+    X, y = regression(0, 150, 8, noise=2.0)
+    ours, floats = (BilevelClassifier(criterion=ErrorRate(k)).fit(X, y > 0) for k in (kind, float))
+    np.testing.assert_array_equal(ours.coef_, floats.coef_)
+    assert ours.val_error_ == floats.val_error_ < 0.3
