@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from admmbda.common.prox import ProxJacobian
     from admmbda.criteria import Criterion
-    from admmbda.estimator import BilevelClassifier, BilevelRegressor
+    from admmbda.estimator import BilevelClassifier, BilevelCox, BilevelRegressor
     from admmbda.exceptions import DataWarning, EdgeWarning
     from admmbda.losses import Loss
     from admmbda.penalties import Penalty, SourceElasticNet, SparseGroup, WeightedL1
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "BilevelClassifier",
+    "BilevelCox",
     "BilevelRegressor",
     "Criterion",
     "DataWarning",
@@ -31,6 +32,7 @@ __all__ = [
 # Names load on first use, so that `admmbda --help` does not wait for Numba and scikit-learn.
 _HOME = {
     "BilevelClassifier": "estimator",
+    "BilevelCox": "estimator",
     "BilevelRegressor": "estimator",
     "Criterion": "criteria",
     "DataWarning": "exceptions",

@@ -17,7 +17,8 @@ class Criterion(ABC):
     """The weighted mean of each validation row's error; lower is better.
 
     Subclass it and give `errors`. `predicted` is the predicted mean: for two classes, the
-    probability of the second, with y as 0 and 1.
+    probability of the second, with y as 0 and 1. With more classes, or several targets, both have
+    a column for each, and a class is 1 in its own column.
     """
 
     differentiable: bool = False
@@ -41,9 +42,15 @@ class Criterion(ABC):
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
         """The derivative of each row's error in its prediction; by default, central differences."""
         step = _DIFFERENCE * (float(np.abs(predicted - y).mean()) or 1.0)
+        if predicted.ndim == 2:
+            moves = step * np.eye(predicted.shape[1])
+            return np.column_stack([self._difference(y, predicted, d) for d in moves]) / (2 * step)
+        return self._difference(y, predicted, step) / (2 * step)
+
+    def _difference(self, y: Floats, predicted: Floats, step: Floats | float) -> Floats:
         with np.errstate(all="ignore"):  # a step may leave the range of a probability
             change = self._floats(y, predicted + step) - self._floats(y, predicted - step)
-        return np.where(np.isfinite(change), change, 0.0) / (2 * step)
+        return np.where(np.isfinite(change), change, 0.0)
 
     def measure(self, y: Floats, predicted: Floats, weights: Floats) -> tuple[float, float]:
         """F, and the reducible part of it, against which a gain is judged. `weights` sum to one."""
@@ -52,7 +59,7 @@ class Criterion(ABC):
 
     def gradient(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
         """∇F in the predictions."""
-        return weights * self.slopes(y, predicted)
+        return (weights * np.transpose(self.slopes(y, predicted))).T
 
     def shares(self, y: Floats, predicted: Floats, weights: Floats) -> Floats:
         """Each row's influence on F, up to a constant; standard errors come from their spread."""
@@ -70,10 +77,11 @@ class SquaredError(Criterion):
     differentiable = True
 
     def errors(self, y: Floats, predicted: Floats) -> Floats:
-        return 0.5 * (predicted - y) ** 2
+        squares = 0.5 * (predicted - y) ** 2
+        return squares if y.ndim == 1 else squares.mean(axis=1)
 
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
-        return predicted - y
+        return predicted - y if y.ndim == 1 else (predicted - y) / y.shape[1]
 
 
 class HuberError(SquaredError):
@@ -134,16 +142,20 @@ class PinballLoss(Criterion):
 
 
 class LogLoss(Criterion):
-    """The mean negative log probability of the true class, from the log-odds."""
+    """The mean negative log probability of the true class, from the log-odds or logits."""
 
     name = "the mean log loss"
     differentiable = takes_linear_predictor = True
 
     def errors(self, y: Floats, predicted: Floats) -> Floats:
+        if y.ndim == 2:
+            return softmax(predicted, axis=1)[1] - np.vecdot(predicted, y)
         margin = (1 - 2 * y) * predicted
         return np.maximum(margin, 0.0) + np.log1p(np.exp(-np.abs(margin)))
 
     def slopes(self, y: Floats, predicted: Floats) -> Floats:
+        if y.ndim == 2:
+            return softmax(predicted, axis=1)[0] - y
         sign = 1 - 2 * y
         return sign * sigmoid(sign * predicted)
 
@@ -165,6 +177,14 @@ class PoissonDeviance(Criterion):
 def sigmoid(eta: Floats) -> Floats:
     """As SciPy's expit; NumPy's vector instructions make this and the two below far quicker."""
     return 1.0 / (1.0 + capped_exp(-eta))
+
+
+def softmax(eta: Floats, axis: int) -> tuple[Floats, Floats]:
+    """The probabilities along this axis, and the log of the sum that scales them."""
+    top = eta.max(axis=axis, keepdims=True)
+    odds = np.exp(eta - top)
+    total = odds.sum(axis=axis, keepdims=True)
+    return odds / total, (top + np.log(total)).squeeze(axis)
 
 
 def log_or_zero(x: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ class Step:
     """One λ that a method tried, `time_s` seconds after it started, and the model it found there.
 
     Under cross-validation the model is the first fold's. `extras` are a method's own measures.
+    With K outputs, coefficient j·K + o is feature j's for output o, and each has an intercept.
     `std_error` is that of `val_error`, where the problem asks for it.
     """
 
@@ -21,7 +23,7 @@ class Step:
     val_error: float
     support: Indices
     values: Floats
-    intercept: float
+    intercept: Any
     extras: dict[str, float] = field(default_factory=dict)
     std_error: float = math.nan
     limits: Table | None = None
@@ -48,7 +50,7 @@ class Selection:
 
     lam: Floats
     coef: Floats
-    intercept: float
+    intercept: Any
     val_error: float
     gap: float
     converged: bool
@@ -61,6 +63,8 @@ class Selection:
     short_solves: int = 0
     limits: Table | None = None
     """Those within which the model holds each column, if it clips them."""
+    adapted: Any = None
+    """The penalty of the returned model, if the method changed its weights."""
     lowest: float = math.nan
     """The best model's validation error, which `rule="one_se"` does not keep."""
     doubts: tuple[str, ...] = ()

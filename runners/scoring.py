@@ -41,5 +41,5 @@ class Scorer:
         loss = Squared() if isinstance(loss.default_criterion(), SquaredError) else loss
         y = np.asarray(data.y_train, float)
         weights = np.ones(len(y)) if data.weights_train is None else np.asarray(data.weights_train)
-        constant = loss.data_fit(y[weights > 0], weights[weights > 0], intercept=True).offset
+        constant = loss.data_fit(y[weights > 0], weights[weights > 0], intercept=True).baseline
         return self.judge.value(np.full(len(self.judge.y), constant))

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
-from admmbda.losses import Family, Logistic, Loss, as_loss
+from admmbda.losses import Family, Loss, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
@@ -188,7 +188,7 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
         return Problem.held_out(X, y, data.X_val, data.y_val, weights, data.weights_val, **keys)
     from admmbda.problem.folds import deal_folds  # brings in scikit-learn
 
-    folds = deal_folds(config["cv"], y, as_weights(weights, len(y)), isinstance(loss, Logistic))
+    folds = deal_folds(config["cv"], y, as_weights(weights, len(y)), loss)
     return Problem.cross_validated(X, y, folds, weights, **keys)
 
 

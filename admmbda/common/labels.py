@@ -49,14 +49,14 @@ def in_column_order(values: Any, names: ColumnNames, what: str) -> Any:
     return [found[name] for name in names]
 
 
-def memberships(labels: Any, what: str) -> tuple[list[Any], Indices]:
+def memberships(labels: Any, what: str, each: str = "column") -> tuple[list[Any], Indices]:
     """The distinct labels in sorted order, and each column's place among them."""
     given = np.asarray(list(labels.values()) if isinstance(labels, Mapping) else labels)
     if given.ndim != 1 or not len(given):
-        raise ValueError(f"{what} must hold one label for each column, not shape {given.shape}")
+        raise ValueError(f"{what} must hold one label for each {each}, not shape {given.shape}")
     missing = [j for j, label in enumerate(given.tolist()) if label is None or label != label]
     if missing:
-        raise ValueError(f"{what} has no label for column {missing[0]}")
+        raise ValueError(f"{what} has no label for {each} {missing[0]}")
     try:
         distinct, member = np.unique(given, return_inverse=True)
     except TypeError as error:

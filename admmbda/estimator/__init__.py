@@ -1,6 +1,7 @@
 """The scikit-learn face of the package."""
 
 from admmbda.estimator.classifier import BilevelClassifier
+from admmbda.estimator.cox import BilevelCox
 from admmbda.estimator.regressor import BilevelRegressor
 
-__all__ = ["BilevelClassifier", "BilevelRegressor"]
+__all__ = ["BilevelClassifier", "BilevelCox", "BilevelRegressor"]

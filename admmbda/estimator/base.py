@@ -21,13 +21,21 @@ from admmbda.estimator.progress import watcher
 from admmbda.estimator.reach import Reach
 from admmbda.estimator.suspicions import unequal_units, unlike_rows, unlike_targets
 from admmbda.exceptions import DataWarning, EdgeWarning
-from admmbda.losses import Family
+from admmbda.losses import Cox, Family, Multinomial
 from admmbda.methods import Search, refusal, select
 from admmbda.problem import Problem
-from admmbda.problem.checks import as_weights, at_least, check_finite, check_numeric, flag
+from admmbda.problem.checks import (
+    as_offset,
+    as_weights,
+    at_least,
+    check_finite,
+    check_numeric,
+    flag,
+)
 from admmbda.problem.clipping import clipped
 from admmbda.problem.folds import check_enough, deal_folds
 from admmbda.selection import Selection
+from admmbda.solution import by_output
 from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
 from admmbda.upper.hypergradient import UNSOLVED
 from admmbda.upper.objective import UNUSED_RESULT
@@ -42,11 +50,23 @@ Splits = Iterable[tuple[Indices, Indices]]
 
 
 class Rows(NamedTuple):
-    """Checked columns, with a target and weights that the problem will check."""
+    """What `fit` is given for the training rows, or for the validation rows."""
 
     X: Matrix
     y: Any
-    weights: Any
+    weights: Any = None
+    offset: Any = None
+    strata: Any = None
+
+
+class Given(NamedTuple):
+    """Checked columns, with a target, weights and offsets that the problem will check."""
+
+    loss: Family
+    rows: Rows
+    held_out: Rows | None
+    names: ColumnNames
+    groups: Any
 
 
 class BilevelEstimator(BaseEstimator):
@@ -64,7 +84,13 @@ class BilevelEstimator(BaseEstimator):
         parameters = inspect.signature(type(self).__init__).parameters
         newer = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
         super().__setstate__(
-            newer | ({"clip_limits_": None, "_reach": None} if "coef_" in state else {}) | state
+            newer
+            | (
+                {"clip_limits_": None, "_reach": None, "_had_offset": False, "_adapted": None}
+                if "coef_" in state
+                else {}
+            )
+            | state
         )
 
     def __sklearn_tags__(self) -> Tags:
@@ -72,40 +98,37 @@ class BilevelEstimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _checked(
-        self, X: Matrix, y: Any, weights: Any, X_val: Matrix, y_val: Any, weights_val: Any
-    ) -> tuple[Rows, Rows | None, ColumnNames]:
-        if y is None:
+    def _checked(self, loss: Family, rows: Rows, held_out: Rows, groups: Any) -> Given:
+        if rows.y is None:
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None")
-        if (X_val is None) != (y_val is None):
+        if (held_out.X is None) != (held_out.y is None):
             raise ValueError("X_val and y_val must be given together")
-        if X_val is None and weights_val is not None:
-            raise ValueError("sample_weight_val needs X_val and y_val")
-        rows = Rows(self._matrix(X, "X", reset=True), _vector(y), weights)
-        if X_val is None:
-            return rows, None, column_names(X)
-        held_out = Rows(self._matrix(X_val, "X_val", reset=False), _vector(y_val), weights_val)
-        return rows, held_out, column_names(X)
+        names, rows = column_names(rows.X), rows._replace(X=self._matrix(rows.X, "X", reset=True))
+        if held_out.X is not None:
+            held_out = held_out._replace(X=self._matrix(held_out.X, "X_val", reset=False))
+            return Given(loss, rows, held_out, names, groups)
+        for name, value in zip(("sample_weight", "offset", "strata"), held_out[2:], strict=True):
+            if value is not None:
+                raise ValueError(f"{name}_val needs X_val and y_val")
+        return Given(loss, rows, None, names, groups)
 
-    def _search(
-        self, loss: Family, rows: Rows, held_out: Rows | None, names: ColumnNames, groups: Any
-    ) -> Selection:
-        """Choose λ, and set every fitted attribute but the model's own."""
-        method, seed = self._method(loss), self.random_state
+    def _problem(self, given: Given) -> Problem:
+        rows, val = given.rows, given.held_out
+        options = {name: getattr(self, name) for name in _OPTIONS}
+        options |= {"loss": given.loss, "names": given.names, "offset": rows.offset}
+        if val is None:
+            return Problem.cross_validated(*rows[:2], self._splits(given), rows.weights, **options)
+        weights = rows.weights, val.weights
+        return Problem.held_out(*rows[:2], *val[:2], *weights, offset_val=val.offset, **options)
+
+    def _search(self, given: Given) -> Selection:
+        """Choose λ, and set every fitted attribute but the model's own, which it returns."""
+        method, seed, rows = self._method(given.loss), self.random_state, given.rows
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        options = {name: getattr(self, name) for name in _OPTIONS} | {"loss": loss}
-        if held_out is None:
-            splits = self._splits(rows, groups)
-            problem = Problem.cross_validated(
-                rows.X, rows.y, splits, rows.weights, names, **options
-            )
-            doubts: list[str | None] = []
-        else:
-            weights = rows.weights, held_out.weights
-            problem = Problem.held_out(*rows[:2], *held_out[:2], *weights, names, **options)
-            doubts = list(self._doubts(problem, rows, held_out, names, groups))
+        problem = self._problem(given)
+        doubts = list(self._doubts(problem, given))
         found = select(
             method, replace(problem, watch=watcher(self.verbose, problem.names)), int(seed)
         )
@@ -113,20 +136,26 @@ class BilevelEstimator(BaseEstimator):
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
         self.clip_limits_ = found.limits
-        self._reach = Reach.of(rows.X, found.coef) if found.limits is None else None
+        coef, intercept = by_output(problem.final.fit, found.coef, found.intercept)
+        self._reach = Reach.of(rows.X, coef.T) if found.limits is None else None
+        self._had_offset, self._adapted = rows.offset is not None, found.adapted
         doubts += [note for note in found.notes if note in (*found.doubts, UNUSED_RESULT)]
         if not set(found.doubts) & {EXACT_FIT, SEPARABLE}:
             fitted = problem.rival if problem.rival and found.limits is not None else problem
-            doubts.append(unequal_units(fitted, found, names))
+            doubts.append(unequal_units(fitted, found))
         self._warn(found, doubts)
-        return found
+        return replace(found, coef=coef, intercept=intercept)
 
-    def _doubts(
-        self, problem: Problem, rows: Rows, held_out: Rows, names: ColumnNames, groups: Any
-    ) -> Iterator[str | None]:
-        yield unlike_rows(rows.X, held_out.X, names)
-        yield unlike_targets(problem.final.fit.y, problem.judge.y)
-        if groups is not None:
+    def _doubts(self, problem: Problem, given: Given) -> Iterator[str | None]:
+        if given.held_out is None:
+            return
+        yield unlike_rows(given.rows.X, given.held_out.X, given.names)
+        if given.rows.offset is None and not isinstance(given.loss, Multinomial):
+            y, y_val = problem.final.fit.y, problem.judge.y[problem.judge.weights > 0]
+            yield unlike_targets(
+                *((y[:, 0], y_val[:, 0]) if isinstance(given.loss, Cox) else (y, y_val))
+            )
+        if given.groups is not None:
             yield "groups has no effect: it is for cv, which X_val replaces."
 
     def _warn(self, found: Selection, doubts: Iterable[str | None]) -> None:
@@ -151,30 +180,44 @@ class BilevelEstimator(BaseEstimator):
             raise ValueError(reason)
         return method
 
-    def _splits(self, rows: Rows, groups: Any) -> Splits:
+    def _splits(self, given: Given) -> Splits:
+        rows, groups = given.rows, given.groups
         if not np.isscalar(self.cv) and self.cv is not None:
             splitter = check_cv(self.cv)
             if isinstance(splitter, KFold):
                 check_enough(len(rows.y), splitter.n_splits)
-            yield from splitter.split(rows.X, rows.y, groups)
+            yield from splitter.split(
+                rows.X, rows.y[:, 1] if isinstance(given.loss, Cox) else rows.y, groups
+            )
             return
         count = 5 if self.cv is None else at_least(self.cv, "cv", 2)
         weights = as_weights(rows.weights, len(rows.y))
         if groups is not None:
             message = "groups has no effect when cv is a number; use a splitter such as GroupKFold."
             warnings.warn(message, DataWarning, stacklevel=2)
-        yield from deal_folds(count, rows.y, weights, stratified=is_classifier(self))
+        yield from deal_folds(count, np.asarray(rows.y, dtype=float), weights, given.loss)
 
-    def _linear(self, X: Matrix) -> Floats:
-        """Xw + c."""
+    def _linear(self, X: Matrix, offset: Any) -> Floats:
+        """Xw + c + offset; with several outputs, a column for each."""
         check_is_fitted(self, "coef_")
         X = self._matrix(X, "X", reset=False)
         check_finite(X, "X")
-        coef, names = np.ravel(self.coef_), getattr(self, "feature_names_in_", None)
-        linear = np.asarray(clipped(X, self.clip_limits_) @ coef)
-        if self._reach and (message := self._reach.strays(X, coef, linear, names)):
+        if self._had_offset and offset is None:
+            raise ValueError("the fit had an offset, so predictions need one too: pass offset=")
+        linear, names = self._products(X), getattr(self, "feature_names_in_", None)
+        if self._reach and (message := self._reach.strays(X, self._weights, linear, names)):
             warnings.warn(message, DataWarning, stacklevel=_USERS_CALL - 1)
-        return linear + self.intercept_
+        outputs, shared = linear.size // len(linear), not is_classifier(self)
+        offset = as_offset(offset, len(linear), outputs, "offset", shared)
+        return linear + self.intercept_ + (0.0 if offset is None else offset)
+
+    @property
+    def _weights(self) -> Floats:
+        return self.coef_.T if self.coef_.size > self.n_features_in_ else self.coef_.ravel()
+
+    def _products(self, X: Matrix) -> Floats:
+        """Xw."""
+        return np.asarray(clipped(X, self.clip_limits_) @ self._weights)
 
     def _matrix(self, X: Matrix, name: str, reset: bool) -> Matrix:
         """X as float64, with its columns recorded or checked; its values are checked later."""
@@ -203,5 +246,5 @@ class BilevelEstimator(BaseEstimator):
         return X
 
 
-def _vector(y: Any) -> Any:
+def as_vector(y: Any) -> Any:
     return y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True)

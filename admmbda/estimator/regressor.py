@@ -2,14 +2,17 @@
 
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from admmbda.arrays import Floats, Matrix
 from admmbda.criteria import Criterion
-from admmbda.estimator.base import BilevelEstimator
-from admmbda.losses import Logistic, Loss, as_loss
+from admmbda.estimator.base import BilevelEstimator, Given, Rows, as_vector
+from admmbda.losses import Cox, Logistic, Loss, Multinomial, as_loss
 from admmbda.methods import Search
 from admmbda.penalties import Penalty
 
@@ -66,7 +69,7 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
 
     Attributes
     ----------
-    coef_, intercept_ : the fitted w and c.
+    coef_, intercept_ : the fitted w and c; with several targets, a row and an entry for each.
     clip_limits_ : a row of lower and a row of upper limits for the columns, or None.
     lambda_ : the chosen λ, in the order of `lambda_names_`.
     val_error_ : the criterion at `lambda_`; for "squared", half the mean squared error.
@@ -125,24 +128,49 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
         y_val: ArrayLike | None = None,
         sample_weight_val: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        offset_val: ArrayLike | None = None,
     ) -> Self:
         """Choose λ by cross-validation and refit on all rows, or on `X_val` and `y_val`.
 
         With validation rows, `coef_` is a solution for X and y alone. Weights count in the fit and
         in the validation error. `groups` labels the rows for a splitter such as `GroupKFold`.
+        `offset` is added to Xw + c. A y with several columns takes the squared loss, and each
+        feature then enters for all of them or for none.
         """
-        loss = as_loss(self.loss, self.quantile)
-        if isinstance(loss, Logistic):
-            raise ValueError("the logistic loss is for classes: use BilevelClassifier")
-        data = self._checked(X, y, sample_weight, X_val, y_val, sample_weight_val)
-        found = self._search(loss, *data, groups)
-        self.coef_, self.intercept_, self._family = found.coef, found.intercept, loss
+        held_out = Rows(X_val, y_val, sample_weight_val, offset_val)
+        given = self._given(Rows(X, y, sample_weight, offset), held_out, groups)
+        found = self._search(given)
+        self.coef_, self.intercept_, self._family = found.coef, found.intercept, given.loss
         return self
 
-    def predict(self, X: Matrix) -> Floats:
-        """Xw + c; for the Poisson loss, its exponential."""
-        linear = self._linear(X)
+    def _given(self, rows: Rows, held_out: Rows, groups: Any) -> Given:
+        loss = as_loss(self.loss, self.quantile)
+        if isinstance(loss, Logistic | Multinomial):
+            kind = type(loss).__name__.lower()
+            raise ValueError(f"the {kind} loss is for classes: use BilevelClassifier")
+        if isinstance(loss, Cox):
+            raise ValueError("the Cox loss is for survival times: use BilevelCox")
+        given = self._checked(loss, rows, held_out, groups)
+        return given._replace(
+            rows=_with_targets(given.rows),
+            held_out=given.held_out and _with_targets(given.held_out),
+        )
+
+    def predict(self, X: Matrix, offset: ArrayLike | None = None) -> Floats:
+        """Xw + c + offset; for the Poisson loss, its exponential."""
+        linear = self._linear(X, offset)
         return self._family.response(linear)
+
+    def score(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """R², as for any regressor."""
+        return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -152,4 +180,11 @@ class BilevelRegressor(RegressorMixin, BilevelEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.multi_output = self.loss == "squared"
         return tags
+
+
+def _with_targets(rows: Rows) -> Rows:
+    y = rows.y.toarray() if sparse.issparse(rows.y) else rows.y
+    y = y if hasattr(y, "iloc") else np.asarray(y)
+    return rows._replace(y=np.asarray(y) if y.ndim == 2 and y.shape[1] > 1 else as_vector(y))

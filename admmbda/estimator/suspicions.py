@@ -7,6 +7,7 @@ from admmbda.arrays import Floats, Matrix, Table
 from admmbda.common.labels import ColumnNames, columns_called
 from admmbda.lower.training import Training
 from admmbda.penalties import Lasso, Penalty, Separable
+from admmbda.penalties.joint import Joint
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from admmbda.upper.evaluator import Evaluator
@@ -27,7 +28,7 @@ _GROSS = 10
 """A single column must be off by this much."""
 
 
-def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str | None:
+def unequal_units(problem: Problem, found: Selection) -> str | None:
     """Where the columns' sizes differ widely, ask if a lasso blind to them does much better."""
     final = problem.final
     if final.regulariser.standardize:
@@ -37,7 +38,8 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
     if sparse.issparse(
         final.design.columns
     ):  # a rare column is short for its rarity, not its units
-        norms[np.diff(final.design.columns.indptr) < _FEWEST_ROWS] = 0.0
+        counts = np.repeat(np.diff(final.design.columns.indptr), final.design.outputs)
+        norms[counts < _FEWEST_ROWS] = 0.0
     ratio = norms.max() / norms.min(initial=np.inf, where=norms > 0)
     if ratio <= _UNEQUAL:
         return None
@@ -60,9 +62,9 @@ def unequal_units(problem: Problem, found: Selection, names: ColumnNames) -> str
     widest, starved = np.array([[norms.argmax()], [np.where(small, missed, -1.0).argmax()]])
     return (
         f"The columns' units spoil this model: with scaled columns, validation error is "
-        f"{gain / abs(lowest):.0%} lower. The spread of {columns_called(widest, names)} is "
+        f"{gain / abs(lowest):.0%} lower. The spread of {problem.column_called(widest)} is "
         f"{(norms[widest] / norms[starved]).item():.2g} times that of "
-        f"{columns_called(starved, names)}, and one penalty cannot suit both. Set "
+        f"{problem.column_called(starved)}, and one penalty cannot suit both. Set "
         "standardize=True."
     )
 
@@ -76,6 +78,9 @@ def _standardised_lasso(training: Training, judged: np.ndarray) -> Penalty:
         weights = weights * training.penalty.weights
     weights = np.where(judged & (training.norms > 0), weights, np.inf)
     weights[training.unpenalised] = 0.0
+    if isinstance(joint := training.penalty, Joint):
+        each = weights[:: training.design.outputs] * joint.whole.weights
+        return Joint(Lasso().sized(len(each)).replace(weights=each), joint.member)
     return lasso.replace(weights=weights)
 
 
@@ -93,7 +98,7 @@ def unlike_rows(X: Matrix, X_val: Matrix, names: ColumnNames) -> str | None:
 
 def unlike_targets(y: Floats, y_val: Floats) -> str | None:
     """The same for the target, which may well drift: only a gross difference counts."""
-    if not _mismatched(y[:, None], y_val[:, None], most=False).any():
+    if not _mismatched(y.reshape(len(y), -1), y_val.reshape(len(y_val), -1), most=False).any():
         return None
     return (
         f"y_val is on another scale than y (medians {np.median(y_val):.3g} and "

@@ -2,19 +2,23 @@
 
 from typing import Any
 
+from admmbda.losses.cox import Cox
 from admmbda.losses.family import DataFit, Family, Structure
 from admmbda.losses.likelihoods import Logistic, Poisson
+from admmbda.losses.multinomial import Multinomial
 from admmbda.losses.norms import L1, L2, Linf, Quantile, Squared
 from admmbda.losses.residual import Loss
 
 __all__ = [
     "L1",
     "L2",
+    "Cox",
     "DataFit",
     "Family",
     "Linf",
     "Logistic",
     "Loss",
+    "Multinomial",
     "Poisson",
     "Quantile",
     "Squared",
@@ -30,6 +34,8 @@ LOSSES: dict[str, type[Family]] = {
     "quantile": Quantile,
     "poisson": Poisson,
     "logistic": Logistic,
+    "multinomial": Multinomial,
+    "cox": Cox,
 }
 
 

@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.common.lazy import lazy
 from admmbda.common.prox import ProxJacobian
 from admmbda.criteria import Criterion, SquaredError
 from admmbda.losses.curvature import Curvature
@@ -41,10 +43,32 @@ class Family(ABC):
     """The smallest sparsifying λ that is searched by default, as a fraction of λ_max."""
     path_step: float = 1.0
     """The longest step in log λ by which the search goes down from λ_max."""
+    is_likelihood: bool = False
+    """Whether its own criterion, a deviance, is the natural measure of its predictions."""
+    shift_invariant: bool = False
+    """Whether adding a constant to all predictions changes nothing, so that it has no intercept."""
+    grouped: bool = True
+    """With several outputs, whether a feature enters for all of them or none."""
 
     @abstractmethod
-    def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> "DataFit":
-        """The loss on these rows, whose weights are positive."""
+    def data_fit(
+        self, y: Floats, weights: Floats | None, intercept: bool, offset: Floats | None = None
+    ) -> "DataFit":
+        """The loss on these rows, whose weights are positive. `offset` adds to the predictions."""
+
+    def encoded(self, y: Floats, name: str, like: Floats | None = None) -> Floats:
+        """A checked target as `data_fit` takes it; `like` is the training rows', for others."""
+        if y.ndim != 1:
+            raise ValueError(
+                f"{name} must hold one number for each row, but its shape is {y.shape}; several "
+                f"targets need loss='squared', not {self!r}"
+            )
+        self.check_target(y, name)
+        return y
+
+    def outputs(self, y: Floats) -> int:
+        """The predictions for each row of an encoded target."""
+        return 1 if y.ndim == 1 else y.shape[1]
 
     def default_criterion(self) -> Criterion:
         return SquaredError()
@@ -61,6 +85,10 @@ class Family(ABC):
         """The predicted mean, given Xw + c: the inverse of the link."""
         return linear
 
+    def pull_back(self, linear: Floats, gradient: Floats) -> Floats:
+        """A gradient in the predicted means, as one in Xw + c."""
+        return gradient
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
@@ -69,11 +97,12 @@ class DataFit(ABC):
     """f(u): a loss with its target and weights, as a function of the predictions.
 
     The predictions count from the null model's, and each row is scaled by its weight's root:
-    u = √w·(Xx + c − offset). Lengths and prox steps then mean the same as on repeated rows.
+    u = √w·(Xx + c − baseline). Lengths and prox steps then mean the same as on repeated rows.
+    With several outputs, u has all rows of the first, then those of the next.
     """
 
-    offset: float
-    """The constant that fits best, or zero without an intercept."""
+    baseline: Any
+    """The constant that fits best, for each output; zero without an intercept."""
     null_z: Floats
     """A subgradient at u = 0; with an intercept, one that is orthogonal to `ones`."""
     target: Floats
@@ -81,21 +110,46 @@ class DataFit(ABC):
     length: float
     """The size of what the null model leaves to explain, in the units of u."""
 
-    def __init__(self, loss: Family, y: Floats, weights: Floats | None, intercept: bool) -> None:
+    def __init__(
+        self,
+        loss: Family,
+        y: Floats,
+        weights: Floats | None,
+        intercept: bool,
+        offset: Floats | None,
+    ) -> None:
         self.loss, self.y, self.weights, self.intercept = loss, y, weights, intercept
-        self.structure = loss.structure
-        self.ones = np.ones(len(y)) if weights is None else np.sqrt(weights)
-        """The change in u when the intercept grows by one."""
+        self.structure, self.offset, self.outputs = loss.structure, offset, loss.outputs(y)
+        self.ones = np.tile(np.ones(len(y)) if weights is None else np.sqrt(weights), self.outputs)
+        """The change in u when every intercept grows by one."""
         self.total = float(len(y) if weights is None else weights.sum())
 
     def subset(self, rows: Indices) -> "DataFit":
-        weights = None if self.weights is None else self.weights[rows]
-        part = self.loss.data_fit(self.y[rows], weights, self.intercept)
+        weights, offset = (None if a is None else a[rows] for a in (self.weights, self.offset))
+        part = self.loss.data_fit(self.y[rows], weights, self.intercept, offset)
         if weights is None and len(rows) <= len(self.y):
-            part.ones = self.ones[: len(rows)]  # on tall data, every vector counts
+            part.ones = self.ones[: len(part.ones)]  # on tall data, every vector counts
         return part
 
-    @property
+    def constant(self, level: Any) -> Floats:
+        """The change in u when the intercepts grow by so much."""
+        return self.ones * (level if isinstance(level, float) else np.repeat(level, len(self.y)))
+
+    def totals(self, z: Floats) -> Any:
+        """The adjoint of `constant`: z's product with each intercept's column."""
+        if self.outputs == 1:
+            return self.ones.dot(z)
+        return z.reshape(self.outputs, -1) @ self.ones[: len(self.y)]
+
+    def balanced(self, z: Floats) -> Floats:
+        """z made orthogonal to the intercepts' columns, by a move within the domain of f*."""
+        leeway = self.leeway(z)
+        if leeway is None or not leeway.diagonal.any():
+            return z - self.constant(self.totals(z) / self.total)
+        direction = leeway.diagonal * self.ones
+        return z - direction * (z.dot(self.ones) / direction.dot(self.ones))
+
+    @lazy
     def null_curvature(self) -> float:
         """‖z‖/‖r‖ at u = 0: the curvature that the loss has at the data's scale."""
         return math.sqrt(self.null_z @ self.null_z) / (self.length or 1.0) or 1.0
@@ -110,7 +164,7 @@ class DataFit(ABC):
 
     @abstractmethod
     def curvature(self, u: Floats) -> Floats:
-        """The diagonal of ∇²f(u), for a smooth loss."""
+        """For a smooth loss, what `hessian` needs of ∇²f(u): usually its diagonal."""
 
     def expand(self, u: Floats) -> tuple[float, Floats, Floats]:
         """`value`, `gradient` and `curvature` at once."""
@@ -147,6 +201,6 @@ class DataFit(ABC):
     def rounding_floor(self, error: float) -> float:
         """The value of f at an exact fit whose predictions are off by a vector of this length."""
 
-    def leeway(self, z: Floats) -> Floats | None:
-        """How freely each entry of z can move within the domain of f*; None if all alike."""
+    def leeway(self, z: Floats) -> Curvature | None:
+        """How freely z can move within the domain of f*: ∇²f where ∇f is z. None if all alike."""
         return None

@@ -12,6 +12,7 @@ from admmbda.arrays import Floats
 from admmbda.common.prox import ProxJacobian
 from admmbda.compiled import kernel
 from admmbda.criteria import Criterion, LogLoss, PoissonDeviance, capped_exp, log_or_zero, sigmoid
+from admmbda.losses.curvature import Curvature
 from admmbda.losses.family import DataFit, Family, Structure
 
 _EPSILON = np.finfo(float).eps
@@ -24,7 +25,7 @@ _FLATTEST = 1e-4
 class Likelihood(Family):
     """Σ w_i ℓ(y_i, η_i), with the canonical link: ℓ′ is the mean less y. Methods go row by row."""
 
-    structure = Structure.SMOOTH
+    structure, is_likelihood = Structure.SMOOTH, True
 
     @abstractmethod
     def link(self, mean: float) -> float:
@@ -51,27 +52,53 @@ class Likelihood(Family):
         rows, means = self.default_criterion(), self.response(eta)
         return float(ones * ones @ rows.errors(y, eta)), ones * (means - y), self.curvatures(eta)
 
-    def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> DataFit:
-        return LikelihoodFit(self, y, weights, intercept)
+    def pull_back(self, linear: Floats, gradient: Floats) -> Floats:
+        return gradient * self.curvatures(linear)
+
+    def data_fit(
+        self, y: Floats, weights: Floats | None, intercept: bool, offset: Floats | None = None
+    ) -> DataFit:
+        return LikelihoodFit(self, y, weights, intercept, offset)
 
 
 class LikelihoodFit(DataFit):
     loss: Likelihood
 
-    def __init__(self, loss: Likelihood, y: Floats, weights: Floats | None, intercept: bool):
-        super().__init__(loss, y, weights, intercept)
-        self.rows = loss.default_criterion()
+    def __init__(
+        self,
+        loss: Likelihood,
+        y: Floats,
+        weights: Floats | None,
+        intercept: bool,
+        offset: Floats | None,
+    ) -> None:
+        super().__init__(loss, y, weights, intercept, offset)
+        self.rows, self.target = loss.default_criterion(), np.zeros(len(y))
         mean = float(y[0] + self.w @ (y - y[0]) / self.total)
-        self.offset, self.target = loss.link(mean) if intercept else 0.0, np.zeros(len(y))
-        self.null_z = (mean - y) * self.ones if intercept else self.gradient(self.target)
-        self.length = float(np.linalg.norm(self.null_z) / self.curvature(self.target)[0])
+        self.baseline = loss.link(mean) if intercept else 0.0
+        if intercept and offset is not None:
+            from scipy.optimize import brentq  # slow to import
+
+            ends = self.baseline - offset.max() - 1, self.baseline - offset.min() + 1
+            self.baseline = brentq(
+                lambda c: self.w @ (loss.response(c + offset) - y),
+                *ends,
+                xtol=_EPSILON,
+                maxiter=1000,
+            )
+        self.origin = self.baseline if offset is None else self.baseline + offset
+        """η where u is zero."""
+        plain = intercept and offset is None
+        self.null_z = (mean - y) * self.ones if plain else self.gradient(self.target)
+        curvature = self.w @ self.curvature(self.target) / self.total
+        self.length = float(np.linalg.norm(self.null_z) / curvature)
 
     @property
     def w(self) -> Floats:
         return self.ones if self.weights is None else self.weights
 
     def _eta(self, u: Floats) -> Floats:
-        return self.offset + (u if self.weights is None else u / self.ones)
+        return self.origin + (u if self.weights is None else u / self.ones)
 
     def value(self, u: Floats) -> float:
         return float(self.w @ self.rows.errors(self.y, self._eta(u)))
@@ -86,7 +113,7 @@ class LikelihoodFit(DataFit):
         return self.loss.expand(self.y, self._eta(u), self.ones)
 
     def prox(self, v: Floats, step: float) -> Floats:
-        return self.ones * (self.loss.prox(self.y, self._eta(v), step) - self.offset)
+        return self.ones * (self.loss.prox(self.y, self._eta(v), step) - self.origin)
 
     def prox_derivative(self, v: Floats, step: float) -> ProxJacobian:
         return ProxJacobian(1.0 / (1.0 + step * self.curvature(self.prox(v, step))))
@@ -94,7 +121,7 @@ class LikelihoodFit(DataFit):
     def conjugate(self, z: Floats) -> float:
         with np.errstate(invalid="ignore"):
             each = self.loss.conjugates(self.y, z / self.ones)
-        return float(self.w @ each - self.offset * (self.ones @ z))
+        return float(self.w @ each - (self.origin * self.ones) @ z)
 
     def dual_norm(self, z: Floats) -> float:
         return 0.0
@@ -106,8 +133,8 @@ class LikelihoodFit(DataFit):
     def rounding_floor(self, error: float) -> float:
         return 100 * _EPSILON * float(self.w @ self.y)
 
-    def leeway(self, z: Floats) -> Floats:
-        return self.loss.variances(self.y, z / self.ones)
+    def leeway(self, z: Floats) -> Curvature:
+        return Curvature(self.loss.variances(self.y, z / self.ones))
 
 
 class Logistic(Likelihood):

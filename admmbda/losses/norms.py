@@ -57,6 +57,12 @@ class Squared(_LeastSquares):
 
     structure, path_step = Structure.QUADRATIC, 1.5
 
+    def encoded(self, y: Floats, name: str, like: Floats | None = None) -> Floats:
+        """It alone takes several targets."""
+        if like is not None and y.shape[1:] != like.shape[1:]:
+            raise ValueError(f"{name} has the shape {y.shape}, but y has {like.shape}")
+        return y
+
     def value(self, r: Floats) -> float:
         return 0.5 * float(r.dot(r))
 

@@ -77,8 +77,10 @@ class Loss(Family):
             low, high = (low, middle) if z @ ones > 0 else (middle, high)
         return middle, z - ones * (z @ ones) / (ones @ ones)
 
-    def data_fit(self, y: Floats, weights: Floats | None, intercept: bool) -> "ResidualFit":
-        return ResidualFit(self, y, weights, intercept)
+    def data_fit(
+        self, y: Floats, weights: Floats | None, intercept: bool, offset: Floats | None = None
+    ) -> "ResidualFit":
+        return ResidualFit(self, y, weights, intercept, offset)
 
     def check_structure(self) -> None:
         kind = type(self)
@@ -94,16 +96,22 @@ class Loss(Family):
 class ResidualFit(DataFit):
     """f(u) = Q(u − target)."""
 
-    def __init__(self, loss: Loss, y: Floats, weights: Floats | None, intercept: bool) -> None:
-        super().__init__(loss, y, weights, intercept)
+    def __init__(
+        self, loss: Loss, y: Floats, weights: Floats | None, intercept: bool, offset: Floats | None
+    ) -> None:
+        super().__init__(loss, y, weights, intercept, offset)
         self.Q = loss if weights is None else loss.with_row_weights(self.ones)
-        if intercept:
-            first = float(y[0])  # taking this off first leaves a constant target exactly zero
-            constant, self.null_z = self.Q.best_constant(y - first, self.ones)
-            self.offset, self.target = first + constant, (y - first - constant) * self.ones
-        else:
-            self.offset, self.target = 0.0, y * self.ones
+        y, root = y if offset is None else y - offset, self.ones[: len(y)]
+        if not intercept:
+            self.baseline, self.target = 0.0, y.T.ravel() * self.ones
             self.null_z = self.Q.subgradient(-self.target)
+        else:
+            first, y = y[0], (y - y[0]).T  # this leaves a constant target exactly zero
+            each = (self.Q.best_constant(column, root) for column in np.atleast_2d(y))
+            constants, slopes = zip(*each, strict=True)
+            constant = constants[0] if y.ndim == 1 else np.array(constants)
+            self.baseline, self.null_z = first + constant, np.concatenate(slopes)
+            self.target = (y.T - constant).T.ravel() * self.ones
         self.length = math.sqrt(self.target @ self.target)
 
     def value(self, u: Floats) -> float:

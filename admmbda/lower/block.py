@@ -1,15 +1,17 @@
 """The lower-level problem restricted to a working set of columns, at one λ."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.common.lazy import lazy
 from admmbda.common.prox import ProxJacobian
+from admmbda.losses.coupled import CoupledFit
 from admmbda.losses.family import LEAST_SQUARES
 from admmbda.lower.certificate import dual_feasible, gap_within_rounding, relative_gap
-from admmbda.lower.columns import Gathered, Sparse, Stored
+from admmbda.lower.columns import ByOutput, Columns, Gathered, Sparse, Stored
 from admmbda.lower.point import Point
 from admmbda.lower.settings import BLAS_SPEEDUP, CACHED, CALL_COST, LARGEST_FACTOR
 from admmbda.lower.training import Training
@@ -28,7 +30,8 @@ class Block:
     def __init__(self, training: Training, columns: Indices, lam: Floats) -> None:
         design, self.fit = training.design, training.fit
         self.training, self.columns, self.lam = training, columns, lam
-        self.k, self.m = k, m = len(columns), design.m
+        self.k, self.m, outputs = len(columns), design.m, design.outputs
+        k, m = self.k, self.m // outputs
         self.penalty = training.penalty.take(columns, design.n)
         self.norms, self.means = training.norms[columns], training.means[columns]
         stored = design.entries(columns)
@@ -37,10 +40,14 @@ class Block:
         """What a product with B costs."""
         self.gram_cost = self.entries * (k / BLAS_SPEEDUP if self.dense else _SPARSE + stored / m)
         least_squares = self.fit.structure in LEAST_SQUARES
-        self.intercepts = int(training.intercept and not (self.dense and least_squares))
+        self.intercepts = outputs * (training.intercept and not (self.dense and least_squares))
         # Least squares needs only a product or two, besides the Gram matrix that the fold keeps.
         self.small = self.gram_cost <= CALL_COST if least_squares else k * m <= CACHED
-        kind = Sparse if not self.dense else Gathered if self.small else Stored
+        self.keeps_gram = outputs == 1 and not (self.small or isinstance(self.fit, CoupledFit))
+        if not self.dense and isinstance(self.fit, CoupledFit):
+            self.gram_cost = math.inf  # it would take a dense copy of the columns
+        kind: type[Columns] = ByOutput if outputs > 1 else Stored if self.keeps_gram else Gathered
+        kind = kind if self.dense else Sparse
         self.operator = kind(training, columns, self.means * self.dense, self.intercepts)
         self.predict, self.correlate = self.operator.predict, self.operator.correlate
 
@@ -73,8 +80,8 @@ class Block:
     @lazy
     def gram(self) -> Table:
         """BBᵀ."""
-        if self.small and self.dense:
-            return self.B @ self.B.T
+        if not self.keeps_gram:
+            return self.operator.gram(None)
         return self.training.workspace.gram(self.training, self.dense).take(self.operator)
 
     def pack(self, point: Point) -> Floats:
@@ -88,11 +95,16 @@ class Block:
     def unpack(self, x: Floats, z: Floats) -> Point:
         """The inverse of `pack`."""
         (positions,) = x[: self.k].nonzero()
-        level = float(x[-1] * self.training.unit + self._uncentred(x)) if self.intercepts else 0.0
+        level: Any = 0.0
+        if self.intercepts:
+            level = self._uncentred(x) + self.training.unit * (
+                x[self.k :] if self.intercepts > 1 else float(x[-1])
+            )
         return Point(self.columns[positions], x[positions], level, z)
 
-    def _uncentred(self, x: Floats) -> float:
-        return 0.0 if self.dense else float(self.means @ x[: self.k])
+    def _uncentred(self, x: Floats) -> Any:
+        by_output = self.training.design.by_output
+        return 0.0 if self.dense else by_output(self.columns, self.means, x[: self.k])
 
     def objective(self, x: Floats) -> float:
         return self.fit.value(self.predict(x)) + self.penalty.value(x[: self.k], self.lam)
@@ -136,9 +148,12 @@ class Block:
         inner = self.penalty.prox_derivative(v[: self.k], self._steps(steps), self.lam)
         if not self.intercepts:
             return inner
-        more = (0, self.intercepts)
-        vectors = None if inner.vectors is None else np.pad(inner.vectors, ((0, 0), more))
-        return ProxJacobian(np.concatenate([inner.diagonal, np.ones(self.intercepts)]), vectors)
+        diagonal, part = np.append(inner.diagonal, np.ones(self.intercepts)), inner.low_rank()
+        if part is None:
+            return ProxJacobian(diagonal)
+        return ProxJacobian(
+            diagonal, *(np.pad(a, (0, self.intercepts)) for a in (part.values, part.member))
+        )
 
     def _steps(self, steps: Floats) -> Floats | float:
         if self.penalty.takes_array_steps:

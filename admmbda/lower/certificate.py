@@ -25,13 +25,11 @@ def dual_feasible(training: Training, z: Floats) -> Floats:
     fit = training.fit
     if not (training.intercept or len(training.free)):
         return z
-    leeway = fit.leeway(z)
     if not len(training.free):
-        direction = fit.ones if leeway is None or not leeway.any() else leeway * fit.ones
-        return z - direction * (z.dot(fit.ones) / direction.dot(fit.ones))
-    basis = training.free_basis
-    if leeway is not None and np.isfinite(leeway).all():
-        moves = leeway[:, None] * basis
+        return fit.balanced(z)
+    basis, leeway = training.free_basis, fit.leeway(z)
+    if leeway is not None and np.isfinite(leeway.diagonal).all():
+        moves = leeway.apply(basis.T).T
         z = z - moves @ np.linalg.lstsq(basis.T @ moves, z @ basis)[0]
         if np.abs(z @ basis).max() <= ROUNDING * math.sqrt(z @ z):
             return z

@@ -7,6 +7,10 @@ from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
 from admmbda.common.lazy import lazy
+from admmbda.losses.curvature import Curvature
+from admmbda.lower.gram import submatrix
+from admmbda.lower.outputs import Outputs
+from admmbda.lower.products import weighted_gram
 from admmbda.lower.training import Training
 
 
@@ -30,11 +34,17 @@ class Columns(ABC):
     @lazy
     def matrix(self) -> Matrix:
         """B itself."""
-        training = self.training
-        B = training.design.dense(self.chosen, self.means, self.intercepts)
-        if self.intercepts:
-            B[-1] = training.unit * training.fit.ones
-        return B
+        B = self.training.design.dense(self.chosen, self.means, self.intercepts)
+        return self.training.with_intercepts(B, self.intercepts)
+
+    def gram(self, curvature: Curvature | None) -> Table:
+        """BHBᵀ, computed anew."""
+        whitened = self.matrix if curvature is None else curvature.whiten(self.matrix)
+        return whitened @ whitened.T
+
+    def strips(self) -> tuple[Table, Indices, Indices]:
+        """Row a of B is table[slots[a]], from shifts[a] on, and zero elsewhere."""
+        return self.matrix, np.arange(len(self.matrix)), np.zeros(len(self.matrix), np.intp)
 
     def rows(self, rows: Indices) -> Matrix:
         """B[:, rows]."""
@@ -73,6 +83,52 @@ class Stored(Columns):
         return part
 
 
+class ByOutput(Columns):
+    """For several outputs, a dense copy of each working feature, which its coordinates share."""
+
+    @lazy
+    def _parts(self) -> tuple[Table, Indices, Indices]:
+        """The features' table, and each coordinate's row in it and its output."""
+        training, design, count = self.training, self.training.design, self.intercepts
+        assert isinstance(design, Outputs)
+        features, outputs = np.divmod(self.chosen, design.outputs)
+        features, firsts, slots = np.unique(features, return_index=True, return_inverse=True)
+        table = design.features.dense(features, self.means[firsts], 1)
+        table[-1] = training.unit * training.fit.ones[: design.base.m]
+        return (
+            table,
+            np.append(slots, np.full(count, len(features))),
+            np.append(outputs, np.arange(count)),
+        )
+
+    def predict(self, x: Floats) -> Floats:
+        table, slots, outputs = self._parts
+        weights = np.zeros((self.training.fit.outputs, len(table)))
+        weights[outputs, slots] = x
+        return weights.dot(table).ravel()
+
+    def correlate(self, z: Floats) -> Floats:
+        table, slots, outputs = self._parts
+        return table.dot(z.reshape(-1, table.shape[1]).T)[slots, outputs]
+
+    def gram(self, curvature: Curvature | None) -> Table:
+        table, slots, outputs = self._parts
+        if curvature is None:
+            return submatrix(table @ table.T, slots) * (outputs[:, None] == outputs)
+        B, p = table[slots], curvature.coupling.reshape(-1, table.shape[1])
+        weighted = p[outputs]
+        weighted *= B
+        G = -(weighted @ weighted.T)
+        for output, each in enumerate(p):  # p(1 − p) at once keeps the digits of a p near 1
+            (own,) = (outputs == output).nonzero()
+            G[np.ix_(own, own)] = weighted_gram(B[own], each * (1 - each))
+        return G
+
+    def strips(self) -> tuple[Table, Indices, Indices]:
+        table, slots, outputs = self._parts
+        return table, slots, outputs * table.shape[1]
+
+
 class Sparse(Columns):
     """A sparse copy. Centring would fill it, so its `means` are zero."""
 
@@ -93,3 +149,9 @@ class Sparse(Columns):
 
     def correlate(self, z: Floats) -> Floats:
         return self.matrix @ z
+
+    def gram(self, curvature: Curvature | None) -> Table:
+        """The curvature must be diagonal."""
+        return weighted_gram(
+            self.matrix, np.ones(self.matrix.shape[1]) if curvature is None else curvature.diagonal
+        )

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +21,7 @@ _NOTHING = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Design(ABC):
+class Design:
     """A = diag(root) · (some rows of X − shift) · diag(scale), without a copy of the data.
 
     `columns` holds every row, and one column of X in each of its own. None stands for ones.
@@ -35,6 +34,7 @@ class Design(ABC):
     """Whether `rows` are all the rows, in order."""
     root: Floats | None = None
     scale: Floats | None = None
+    outputs: int = 1
 
     @lazy
     def m(self) -> int:
@@ -43,6 +43,12 @@ class Design(ABC):
     @lazy
     def n(self) -> int:
         return len(self.shift)
+
+    def by_output(self, columns: Indices, factors: Floats, values: Floats) -> Any:
+        """Σ factors·values over these coordinates: a number, or one for each output."""
+        if self.outputs == 1:
+            return float(factors.dot(values))
+        return np.bincount(columns % self.outputs, factors * values, self.outputs)
 
     def subset(self, rows: Indices) -> Self:
         """These of its rows, unweighted and unscaled."""
@@ -96,22 +102,22 @@ class Design(ABC):
     def _spread(self, z: Floats | None) -> Floats:
         return np.bincount(self.rows, z, self.columns.shape[1]).astype(float, copy=False)
 
-    @abstractmethod
     def dense(self, columns: Indices, means: Floats, spare: int = 0) -> Table:
         """These columns less their `means`, as the rows of a new array with `spare` more."""
+        raise NotImplementedError
 
-    @abstractmethod
     def gram(self, columns: Indices, means: Floats, known: int = 0) -> Table:
         """The Gram matrix of these columns less their `means`, but for its first `known` rows."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _dots(self, columns: Indices, z: Floats) -> Floats: ...
+    def _dots(self, columns: Indices, z: Floats) -> Floats:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _combine(self, support: Indices, values: Floats) -> Floats: ...
+    def _combine(self, support: Indices, values: Floats) -> Floats:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _moments(self, weights: Floats, centre: bool) -> tuple[Floats, Floats]: ...
+    def _moments(self, weights: Floats, centre: bool) -> tuple[Floats, Floats]:
+        raise NotImplementedError
 
 
 class DenseDesign(Design):

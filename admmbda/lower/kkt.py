@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from admmbda.arrays import Floats, Indices, Matrix, Table
+from admmbda.arrays import Floats, Indices, Matrix
+from admmbda.common.prox import LowRank
 from admmbda.losses import Structure
 from admmbda.losses.curvature import Curvature
 from admmbda.lower.block import Block
@@ -20,7 +21,6 @@ from admmbda.lower.saddle import (
     ITERATIVE_TOL,
     MOST_ITERATIONS,
     Unsolved,
-    inverse_low_rank,
     solve_definite,
     solve_saddle,
 )
@@ -69,53 +69,52 @@ class KktSystem:
             return self._solve_smooth(fit.hessian(fit.curvature(self.u)), gradient)
         return self._solve(gradient, np.zeros(len(self.v)))[0]
 
-    def _penalty_curvature(self) -> tuple[Indices, Floats, Table]:
+    def _penalty_curvature(self) -> tuple[Indices, Floats, LowRank]:
         """The moving coordinates, and R's curvature on them in units of `scales` and of 1/t:
-        diag(h) less the outer products of the rows of a low-rank correction."""
+        diag(h) less a low-rank correction."""
         primal = self.block.prox_derivative(self.p, self.steps)
-        (columns,) = primal.diagonal.nonzero()
+        (columns,), part = primal.diagonal.nonzero(), primal.low_rank()
         kept = primal.diagonal[columns]
-        h, correction = 1.0 / kept - 1.0, np.empty((0, len(columns)))
-        if primal.vectors is not None:
-            vectors = primal.vectors[:, columns]
-            correction = vectors / kept / np.sqrt(1.0 + vectors**2 @ (1 / kept))[:, None]
-        return columns, h, correction
+        if part is None:
+            return columns, 1.0 / kept - 1.0, LowRank(0.0 * kept, 0 * columns)
+        part = LowRank(part.values[columns], part.member[columns])
+        factors = 1.0 / kept / np.sqrt(1.0 + part.totals(part.values**2 / kept))
+        return columns, 1.0 / kept - 1.0, part.times(factors)
 
     def _solve_smooth(self, H: Curvature, f: Floats) -> Floats:
         """Solve (BHBᵀ + R's curvature) dx = f on the moving coordinates, in the cheapest way."""
         block, dx = self.block, np.zeros(len(f))
         columns, h, correction = self._penalty_curvature()
         size, m, units = len(columns), block.m, block.scales[columns] / math.sqrt(self.t)
-        own, right = h * units**2, f[columns]
+        own, right, scaled = h * units**2, f[columns], correction.times(units)
         quadratic = block.fit.structure == Structure.QUADRATIC
-        by_gram = block.gram_cost * (not (quadratic and block.dense) or size > m / 2)
+        by_gram = 0.0 if quadratic and block.dense and size <= m / 2 else block.gram_cost
         by_gram += size**3 / 3 / BLAS_SPEEDUP if block.affords(len(f) ** 2) else math.inf
-        order = m + len(correction)
-        by_rows = order**2 * (size + order / 3) / BLAS_SPEEDUP if block.dense else math.inf
-        by_rows += 0.0 if size > order and order <= LARGEST_FACTOR else math.inf
+        order = m + len(set(correction.member[correction.values != 0].tolist()))
+        by_rows = order**2 * (size + order / 3) / BLAS_SPEEDUP
+        by_rows += 0.0 if block.dense and order < min(size, LARGEST_FACTOR) else math.inf
         steps = min(by_gram, by_rows) / (2 * block.entries + CALL_COST)
         if steps > TYPICAL_SWEEPS:
             most = int(min(steps, MOST_ITERATIONS))
-            dx[columns], failure = self._by_iteration(
-                H, columns, own, correction * units, right, most
-            )
+            dx[columns], failure = self._by_iteration(H, columns, own, scaled, right, most)
             if not failure:
                 return dx
             if steps == math.inf:
                 raise Unsolved
         if by_gram <= by_rows:
             system = submatrix(block.gram if quadratic else hessian(block, H), columns)
-            if len(correction):
-                system -= (correction * units).T @ (correction * units)
+            if order > m:
+                same = scaled.member[:, None] == scaled.member
+                system -= np.outer(scaled.values, scaled.values) * same
             dx[columns] = solve_definite(system, own, right, units**2)
         else:
-            Mt = np.hstack([H.whiten(block.B[columns]) / units[:, None], correction.T])
+            Mt = np.hstack([H.whiten(block.B[columns]) / units[:, None], correction.rows().T])
             kappa = np.where(np.arange(order) < m, 1.0, -1.0)
             dx[columns] = solve_saddle(h, Mt, kappa, right / units, np.zeros(order))[0] / units
         return dx
 
     def _by_iteration(
-        self, H: Curvature, columns: Indices, own: Floats, low_rank: Table, right: Floats, most: int
+        self, H: Curvature, columns: Indices, own: Floats, less: LowRank, right: Floats, most: int
     ) -> tuple[Floats, int]:
         """Conjugate gradients, given R's curvature exactly and the loss's diagonal roughly."""
         block, filled, shape = self.block, np.zeros(len(self.x)), (len(columns),) * 2
@@ -123,18 +122,21 @@ class KktSystem:
         def product(v: Floats) -> Floats:
             filled[columns] = v
             loss = block.correlate(H.apply(block.predict(filled)))[columns]
-            return loss + own * v - (low_rank @ v) @ low_rank
+            return loss + own * v - less.apply(v)
 
-        rough_loss = H.diagonal.mean() * block.scales**2 if block.dense else block.B**2 @ H.diagonal
+        each = H.diagonal * (1 - H.coupling) if len(H.coupling) else H.diagonal
+        rough_loss = each.mean() * block.scales**2 if block.dense else block.B**2 @ each
         diagonal = own + np.maximum(rough_loss, ROUNDING * block.scales**2)[columns]
-        extra = inverse_low_rank(low_rank, diagonal)
+        rest = np.maximum(1 - less.totals(less.values**2 / diagonal), ROUNDING)
+        more = less.times(1 / diagonal / np.sqrt(rest))  # Sherman and Morrison
         system = LinearOperator(shape, product, dtype=float)
-        rough = LinearOperator(shape, lambda v: v / diagonal + (extra @ v) @ extra, dtype=float)
+        rough = LinearOperator(shape, lambda v: v / diagonal + more.apply(v), dtype=float)
         return cg(system, right, rtol=ITERATIVE_TOL, maxiter=most, M=rough)
 
     def _solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         """Solve H dx + B dz = f and Bᵀdx − K dz = g, for R's curvature H and that of f*, K."""
-        columns, h, low_rank = self._penalty_curvature()
+        columns, h, correction = self._penalty_curvature()
+        low_rank = correction.rows()
         block, root = self.block, math.sqrt(self.t)
         loss, scales = block.fit.prox_derivative(self.v, self.t), block.scales[columns]
         (rows,) = (loss.diagonal < 1 - ROUNDING).nonzero()
@@ -143,8 +145,8 @@ class KktSystem:
         Mt = Mt / scales[:, None] if block.dense else sparse.diags_array(1 / scales) @ Mt
         kappa = 1.0 / rest - (not self.smooth)
         f_part, g_part = f[columns] * root / scales, g[rows] / root
-        if loss.vectors is not None:
-            vectors = loss.vectors[:, rows]
+        if part := loss.low_rank():
+            vectors = part.rows()[:, rows]
             Mt = _stack(Mt, -vectors / rest, axis=0)
             h = np.concatenate([h, 1.0 - vectors**2 @ (1 / rest)])
             f_part = np.concatenate([f_part, np.zeros(len(vectors))])

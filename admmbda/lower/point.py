@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,8 @@ class Point:
 
     support: Indices
     values: Floats
-    level: float
-    """The intercept, for centred columns and counted from the null model's."""
+    level: Any
+    """The intercept of each output, for centred columns and counted from the null model's."""
     z: Floats
     gap: float = math.inf
     objective: float = math.inf

@@ -28,13 +28,6 @@ def squared_norm(A: Matrix) -> float:
     return float(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1]) or 1.0
 
 
-def inverse_low_rank(low_rank: Table, diagonal: Floats) -> Table:
-    """If diag(diagonal) loses the outer products of these disjoint rows, its inverse gains those
-    of the rows returned (Sherman and Morrison)."""
-    ratios = low_rank / diagonal
-    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, low_rank), ROUNDING))[:, None]
-
-
 def solve_definite(
     system: Table, diagonal: Floats, right: Floats, unit: Floats | float = 1.0
 ) -> Floats:

@@ -91,7 +91,9 @@ def _working_set(training: Training, lam: Floats, point: Point) -> Indices:
     kept = (x != 0) | penalty.unpenalised_mask(len(near))
     rivals = _RIVALS * np.count_nonzero(score[~kept] > 0) + ROUGH * len(point.support)
     score[kept] = np.inf
-    return near[_largest(score, int(np.count_nonzero(kept) + rivals) + SPARE)]
+    return near[
+        _largest(score, int(np.count_nonzero(kept) + rivals) + SPARE * training.design.outputs)
+    ]
 
 
 def _costly_restart(training: Training) -> bool:
@@ -111,7 +113,8 @@ def certify(training: Training, lam: Floats, tol: float, point: Point, objective
     score = training.penalty.priority(point.dense(len(g)), g, lam, training.norms)
     score[point.support] = score[training.unpenalised] = np.inf
     size = len(point.support)
-    rivals = size + max(size - 4 * SPARE, 0) * _costly_restart(training) + SPARE
+    rivals = size + max(size - 4 * SPARE, 0) * _costly_restart(training)
+    rivals += SPARE * training.design.outputs
     point.near = _largest(score, size + rivals + len(training.unpenalised))
     point.correlations = g[point.near]
     return score

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
@@ -53,10 +54,13 @@ class Training:
         self.work = work
         self.fit, self.regulariser, self.intercept = fit, regulariser, fit.intercept
         design = design.scaled(None if fit.weights is None else fit.ones, None)
-        self.means, self.norms = design.moments(self.intercept)
+        self.centred = self.intercept or fit.loss.shift_invariant
+        """Whether a constant column can do nothing."""
+        means, self.norms = design.moments(self.centred)
+        self.means = means * self.intercept
         spread = None
         if regulariser.standardize:
-            spread = (self.norms if self.intercept else design.moments(True)[1]) / math.sqrt(
+            spread = (self.norms if self.centred else design.moments(True)[1]) / math.sqrt(
                 fit.total
             )
         scale = regulariser.units(spread)
@@ -105,28 +109,31 @@ class Training:
         g = self.design.correlate(-z)
         if len(self.free):
             g[self.free] = 0.0
-        return g * (self.norms > 0) if self.intercept else g
+        return g * (self.norms > 0) if self.centred else g
 
     def predict(self, point: Point) -> Floats:
         """Ax + c·ones."""
         u = self.design.predict(point.support, point.values)
-        return u + self._level(point) * self.fit.ones if self.intercept else u
+        return u + self.fit.constant(self._level(point)) if self.intercept else u
 
-    def constant(self, point: Point) -> float:
+    def constant(self, point: Point) -> Any:
         """The intercept that goes with the stored columns, X − shift."""
-        return self.fit.offset + self._level(point) if self.intercept else 0.0
+        return self.fit.baseline + self._level(point) if self.intercept else 0.0
 
-    def _level(self, point: Point) -> float:
-        return point.level - float(self.means[point.support] @ point.values)
+    def _level(self, point: Point) -> Any:
+        return point.level - self.design.by_output(
+            point.support, self.means[point.support], point.values
+        )
 
-    def model(self, point: Point) -> tuple[Floats, float]:
+    def model(self, point: Point) -> tuple[Floats, Any]:
         """The coefficients of the support and the intercept, for the user's own X."""
         values = self.penalty.scaled_coefficients(point.support, point.values, self.design.scale)
         if not self.intercept:
             return values, 0.0
-        return values, self.constant(point) - float(self.design.shift[point.support] @ values)
+        shift = self.design.by_output(point.support, self.design.shift[point.support], values)
+        return values, self.constant(point) - shift
 
-    def dense_model(self, point: Point) -> tuple[Floats, float]:
+    def dense_model(self, point: Point) -> tuple[Floats, Any]:
         """`model`, with the zeros."""
         values, intercept = self.model(point)
         return replace(point, values=values).dense(self.design.n), intercept
@@ -149,20 +156,27 @@ class Training:
         F = np.empty((intercepts, self.design.m))
         if len(self.free):
             F = self.design.dense(self.free, self.means[self.free] * centred, intercepts)
-        F[len(self.free) :] = self.unit * self.fit.ones
-        return F
+        return self.with_intercepts(F, intercepts)
+
+    def with_intercepts(self, table: Table, count: int) -> Table:
+        """The table, with the intercepts' columns written in its last rows."""
+        for output, row in enumerate(table[len(table) - count :]):
+            row[:] = self.fit.constant(
+                self.unit * np.eye(count)[output] if count > 1 else self.unit
+            )
+        return table
 
     @lazy
     def free_basis(self) -> Table:
         """Orthonormal columns that span the intercept's column and the free ones."""
-        B = self.free_columns(True, int(self.intercept))
+        B = self.free_columns(True, self.intercept * self.fit.outputs)
         return orth(B.T / np.linalg.norm(B, axis=1))
 
     @lazy
     def duplicates(self) -> np.ndarray:
         """Which columns are a multiple of another one."""
-        probe, ones = np.random.default_rng(0).standard_normal(self.design.m), self.fit.ones
-        probe -= self.intercept * ones * (probe @ ones) / self.fit.total
+        probe = np.random.default_rng(0).standard_normal(self.design.m)
+        probe -= self.intercept * self.fit.constant(self.fit.totals(probe) / self.fit.total)
         marks = np.abs(self.design.correlate(probe)) / np.where(self.norms > 0, self.norms, np.nan)
         order = np.argsort(marks)
         same = np.diff(marks[order]) < NEGLIGIBLE
@@ -182,7 +196,7 @@ class Training:
     def _compressible(self) -> bool:
         fit, m, n = self.fit, self.design.m, self.design.n
         tall = m >= _TALL * (n + 1) and n**2 <= CACHED <= _TALL * n * m
-        return bool(tall and fit.structure in LEAST_SQUARES and fit.length)
+        return bool(tall and fit.structure in LEAST_SQUARES and fit.length and fit.outputs == 1)
 
     def _compressed(self) -> "Training":
         """For least squares: n + 1 rows that have the Gram matrix of [A target]."""

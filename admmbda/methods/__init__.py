@@ -15,6 +15,7 @@ from admmbda.compiled import warm_up
 from admmbda.losses import Family, Structure, as_loss
 from admmbda.methods.clipping import with_or_without
 from admmbda.penalties import ElasticNet, Lasso, Penalty, as_penalty
+from admmbda.penalties.joint import Joint
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from admmbda.upper.objective import search
@@ -62,7 +63,7 @@ def _few_lambdas(_: Family, penalty: Penalty) -> str | None:
 
 
 def _one_l1(_: Family, penalty: Penalty) -> str | None:
-    fits = isinstance(penalty, ElasticNet | Lasso)
+    fits = isinstance(penalty.whole if isinstance(penalty, Joint) else penalty, ElasticNet | Lasso)
     return None if fits else f"the elastic net or the lasso, not {type(penalty).__name__}"
 
 

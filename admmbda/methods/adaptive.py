@@ -7,7 +7,7 @@ import numpy as np
 from admmbda.lower.point import Point
 from admmbda.lower.settings import TIE
 from admmbda.lower.training import Training
-from admmbda.penalties import Penalty, Separable
+from admmbda.penalties import Penalty
 from admmbda.problem import Problem
 from admmbda.selection import Selection
 from admmbda.upper.evaluation import Evaluation
@@ -40,6 +40,7 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
         history=first.history + result.history,
         chosen=len(first.history) + result.chosen,
         edges=first.diagnose(pilot)[1],
+        adapted=weighted.final.penalty,
         short_solves=first.short_solves + result.short_solves,
     )
 
@@ -65,8 +66,4 @@ def _sparsest_as_good(evaluate: Evaluator) -> Evaluation:
 
 
 def _reweighted(training: Training, point: Point) -> Penalty:
-    assert isinstance(training.penalty, Separable)
-    weights = np.full(training.design.n, np.inf)
-    weights[point.support] = training.penalty.weights[point.support] / np.abs(point.values)
-    weights[training.penalty.weights == 0] = 0.0
-    return training.penalty.replace(weights=weights)
+    return training.penalty.reweighted(point.dense(training.design.n))

@@ -15,12 +15,12 @@ class ProximalGradient(Unrolled):
     def lower_step(self) -> tuple[Floats, Table]:
         A, fit = self.A, self.block.fit
         u = A @ self.x
-        curvature = fit.curvature(u)
-        self.metric = max(self.metric, self.norm_squared * max(curvature.max(), fit.null_curvature))
-        return self.prox(
-            self.x - A.T @ fit.gradient(u) / self.metric,
-            self.dx - A.T @ (curvature[:, None] * (A @ self.dx)) / self.metric,
-        )
+        _, z, curvature = fit.expand(u)
+        hessian = fit.hessian(curvature)
+        steepest = max(hessian.diagonal.max(), fit.null_curvature)
+        self.metric = max(self.metric, self.norm_squared * steepest)
+        pushed = hessian.apply((A @ self.dx).T).T
+        return self.prox(self.x - A.T @ z / self.metric, self.dx - A.T @ pushed / self.metric)
 
 
 def select(problem: Problem, settings: UnrolledSettings, seed: int) -> Selection:

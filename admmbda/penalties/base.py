@@ -108,6 +108,10 @@ class Penalty(ABC):
         """Of the columns that have a duplicate, those that may trade weight with it at no cost."""
         return duplicates
 
+    def reweighted(self, x: Floats) -> "Penalty":
+        """With each norm's weight divided by the size of x there, for the adaptive stage."""
+        raise NotImplementedError
+
     def as_terms(self, lam: Floats) -> Terms | None:
         """R in the form that the direct solvers take; None leaves it to ADMM."""
         return None
@@ -156,8 +160,9 @@ class _Restricted(Penalty):
 
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         whole = self.whole.prox_derivative(self._fill(v), self._step(step), lam)
-        vectors = None if whole.vectors is None else whole.vectors[:, self.columns]
-        return ProxJacobian(whole.diagonal[self.columns], vectors)
+        if (part := whole.low_rank()) is None:
+            return ProxJacobian(whole.diagonal[self.columns])
+        return ProxJacobian(*(a[self.columns] for a in (whole.diagonal, part.values, part.member)))
 
     def gradients(self, x: Floats) -> Matrix:
         return self.whole.gradients(self._fill(x))[:, self.columns]

@@ -55,8 +55,10 @@ class Exempting(Penalty):
 
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         whole = self.whole.prox_derivative(v * self.kept, step, lam)
-        vectors = None if whole.vectors is None else whole.vectors * self.kept
-        return ProxJacobian(np.where(self.exempt, 1.0, whole.diagonal), vectors)
+        diagonal, part = np.where(self.exempt, 1.0, whole.diagonal), whole.low_rank()
+        if part is None:
+            return ProxJacobian(diagonal)
+        return ProxJacobian(diagonal, part.values * self.kept, part.member)
 
     def gradients(self, x: Floats) -> Matrix:
         return self.whole.gradients(x * self.kept) @ sparse.diags_array(self.kept)

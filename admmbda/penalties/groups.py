@@ -83,17 +83,16 @@ class SparseGroup(Penalty):
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         x = self.prox(v, step, lam)
         lengths = self._lengths(x)
-        alive, support = np.flatnonzero(lengths), np.flatnonzero(x)
+        support = np.flatnonzero(x)
         group = self.member[support]
         cut = np.broadcast_to(step, len(v))[support] * lam[1:][group]
         kept, direction = lengths[group] / (lengths[group] + cut), x[support] / lengths[group]
-        diagonal, vectors = np.zeros(len(v)), np.zeros((len(alive), len(v)))
+        diagonal, vectors = np.zeros(len(v)), np.zeros(len(v))
         diagonal[support] = kept
-        entries = direction * np.sqrt(
+        vectors[support] = direction * np.sqrt(
             kept * (1.0 - kept) / np.bincount(group, kept * direction**2)[group]
         )
-        vectors[np.searchsorted(alive, group), support] = entries
-        return ProxJacobian(diagonal, vectors)
+        return ProxJacobian(diagonal, vectors, self.member)
 
     def gradients(self, x: Floats) -> Matrix:
         directions = x / np.where(x != 0, self._lengths(x)[self.member], 1.0)

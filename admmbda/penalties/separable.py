@@ -77,6 +77,10 @@ class Separable(Penalty):
     def unpenalised_mask(self, n_features: int) -> np.ndarray:
         return self.weights == 0
 
+    def reweighted(self, x: Floats) -> Self:
+        weights = np.divide(self.weights, np.abs(x), out=np.full(len(x), np.inf), where=x != 0)
+        return self.replace(weights=np.where(self.weights == 0, 0.0, weights))
+
     def as_terms(self, lam: Floats) -> Terms:
         return Terms(*self._at(lam), self.low, self.high)
 

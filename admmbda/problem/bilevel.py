@@ -2,30 +2,29 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Matrix, Table
-from admmbda.common.labels import ColumnNames, column_names
-from admmbda.losses import DataFit, as_loss
+from admmbda.common.labels import ColumnNames, column_names, columns_called
 from admmbda.losses.family import DIFFERENTIABLE
-from admmbda.lower.design import Design, store
+from admmbda.lower.design import Design
 from admmbda.lower.settings import TIE
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 from admmbda.problem.budget import Budget
-from admmbda.problem.checks import as_rows, as_weights, positive
-from admmbda.problem.clipping import INSURANCE, Quantiles, clip_share, clipped, heavy_tailed
+from admmbda.problem.checks import as_rows, positive
+from admmbda.problem.clipping import INSURANCE, Quantiles, clip_share, heavy_tailed
 from admmbda.problem.fold import Fold
 from admmbda.problem.options import Options
 from admmbda.problem.space import Space, build_space
+from admmbda.problem.splitting import Parts, cross_validate, hold_out
 from admmbda.problem.unpenalised import without_lost_rows
 from admmbda.problem.validation import Evidence, Validation, effective_rows
 from admmbda.selection import Step
 
-SHUFFLE = "If the rows are sorted by the target, pass cv=KFold(5, shuffle=True, random_state=0)."
 _LARGE, _LOOSER = 500_000, 1e3
 """From so many rows times columns on, searches solve to this multiple of `tol`, or its inverse."""
 
@@ -66,6 +65,8 @@ class Problem:
         sample_weight: Any = None,
         sample_weight_val: Any = None,
         names: ColumnNames = None,
+        offset: Any = None,
+        offset_val: Any = None,
         **options: Any,
     ) -> "Problem":
         """Train on (X, y) and validate on (X_val, y_val). `options` are those of `Options`."""
@@ -73,23 +74,9 @@ class Problem:
         (X, y), (X_val, y_val) = as_rows(X, y), as_rows(X_val, y_val, "_val")
         if X.shape[1] != X_val.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns but X_val has {X_val.shape[1]}")
-        as_loss(chosen.loss).check_target(y_val, "y_val")
-        weights = as_weights(sample_weight, len(y))
-        weights_val = as_weights(sample_weight_val, len(y_val), "sample_weight_val")
-        if weights_val is not None:
-            (kept,) = weights_val.nonzero()
-            X_val, y_val, weights_val = X_val[kept], y_val[kept], weights_val[kept]
-
-        def posed(quantiles: Quantiles | None) -> "Problem":
-            limits = _limits(quantiles, np.arange(len(y)), weights, len(y))
-            final = chosen.training(clipped(X, limits), y, weights, names)
-            rows = store(clipped(X_val, limits), final.design.shift).scaled(
-                None, final.design.scale
-            )
-            judge = Validation.of(chosen.criterion, final.fit.loss, y_val, weights_val)
-            return cls._of(chosen, final, [Fold(final, rows, judge, 1.0, limits)], names, limits)
-
-        return _with_clipping(posed, X, chosen.clip)
+        target = chosen.target(y, sample_weight, offset)
+        other = chosen.target(y_val, sample_weight_val, offset_val, "_val", target)
+        return cls._of(chosen, X, names, partial(hold_out, chosen, X, target, X_val, other, names))
 
     @classmethod
     def cross_validated(
@@ -99,56 +86,41 @@ class Problem:
         splits: Iterable[tuple[Indices, Indices]],
         sample_weight: Any = None,
         names: ColumnNames = None,
+        offset: Any = None,
         **options: Any,
     ) -> "Problem":
         """One fold for each (training rows, validation rows); the final fit takes all rows."""
         names, chosen = names or column_names(X), Options(**options)
         X, y = as_rows(X, y)
-        weights, dealt = as_weights(sample_weight, len(y)), cache(lambda: list(splits))
-
-        def posed(quantiles: Quantiles | None) -> "Problem":
-            limits = _limits(quantiles, np.arange(len(y)), weights, len(y))
-            final, folds, parts = chosen.training(clipped(X, limits), y, weights, names), [], []
-            fit, kept, places = final.fit, final.design.rows, np.full(len(y), -1)
-            places[kept] = np.arange(len(kept))  # −1 for a row of no weight
-            for number, split in enumerate(dealt()):
-                train, val = (_places_of(rows, places, number) for rows in split)
-                if not len(val):
-                    continue
-                part = _fit_on(final, train, number)
-                own, design = _limits(quantiles, kept[train], weights, len(y)), final.design
-                if own is not None:
-                    design = store(clipped(X, own), fit.intercept).subset(kept)
-                training = Training(design.subset(train), part, final.regulariser, final.work)
-                judged = None if fit.weights is None else fit.weights[val]
-                judge = Validation.of(chosen.criterion, fit.loss, fit.y[val], judged)
-                rows = design.subset(val).scaled(None, training.design.scale)
-                folds.append(Fold(training, rows, judge, final.scale_of(training), own))
-                parts.append((training, train))
-            if not folds:
-                raise ValueError("cv gave no splits, or none with a validation row that has weight")
-            if limits is None:
-                final.share_gram(parts)
-            return cls._of(chosen, final, folds, names, limits)
-
-        return _with_clipping(posed, X, chosen.clip)
+        target, dealt = chosen.target(y, sample_weight, offset), cache(lambda: list(splits))
+        return cls._of(chosen, X, names, partial(cross_validate, chosen, X, target, dealt, names))
 
     @classmethod
     def _of(
         cls,
         options: Options,
-        final: Training,
-        folds: Sequence[Fold],
+        X: Matrix,
         names: ColumnNames,
-        limits: Table | None,
+        split: Callable[[Quantiles | None], Parts],
     ) -> "Problem":
-        tol = positive(options.tol, "tol")
-        space = build_space(_scaled_trainings(final, folds), options.lambda_range)
-        folds, overfitted = without_lost_rows(folds)
-        problem = cls(final, folds, space, tol, options.rule, options.n_jobs)
-        problem = replace(problem, columns=names, limits=limits, overfitted=overfitted)
-        problem.judge.check(problem.null_predictions)
-        return problem
+        tol, share = positive(options.tol, "tol"), clip_share(options.clip)
+
+        def posed(quantiles: Quantiles | None) -> "Problem":
+            final, folds, limits = split(quantiles)
+            space = build_space(_scaled_trainings(final, folds), options.lambda_range)
+            folds, overfitted = without_lost_rows(folds)
+            problem = cls(final, folds, space, tol, options.rule, options.n_jobs)
+            problem = replace(problem, columns=names, limits=limits, overfitted=overfitted)
+            problem.judge.check(problem.null_predictions)
+            return problem
+
+        problem = posed(None if share is None else Quantiles(X, share))
+        if options.clip != "auto" or problem.limits is None:
+            return problem
+        if not np.isfinite(problem.limits).any():
+            return posed(None)
+        margin = INSURANCE * heavy_tailed(X, problem.limits)
+        return replace(posed(None), rival=problem, margin=margin)
 
     def with_penalties(
         self, final: Penalty, each: Sequence[Penalty], lambda_range: Any
@@ -165,9 +137,7 @@ class Problem:
     @cached_property
     def judge(self) -> Validation:
         """The criterion on the folds' validation rows, end to end."""
-        y = np.concatenate([fold.judge.y for fold in self.folds])
-        weights = np.concatenate([fold.judge.weights * fold.judge.total for fold in self.folds])
-        return replace(self.folds[0].judge, y=y, weights=weights / (weights.sum() or 1.0))
+        return self.folds[0].judge.pooled([fold.judge for fold in self.folds])
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -181,6 +151,7 @@ class Problem:
 
     def _copies(self, designs: Sequence[Design], y: Floats) -> Indices:
         """A number for each row, rising with its target; copies of a row share theirs."""
+        y = y if y.ndim == 1 else y @ np.random.default_rng(0).random(y.shape[1])
         distinct, numbers = np.unique(y, return_inverse=True)
         if len(distinct) == len(y):
             return numbers
@@ -188,10 +159,10 @@ class Problem:
         direction = np.random.default_rng(0).standard_normal(len(columns))
         direction = design.coefficients(columns, direction / self.final.norms[columns])
         if self.refits:  # a fold's own columns may be clipped and shifted otherwise
-            marks = design.scaled(None, None).predict(columns, direction)
+            marks = design.scaled(None, None).predict(columns, direction)[: len(design.rows)]
             marks = marks[design.rows.searchsorted(np.concatenate([d.rows for d in designs]))]
         else:
-            marks = designs[0].scaled(None, None).predict(columns, direction)
+            marks = designs[0].scaled(None, None).predict(columns, direction)[: len(y)]
         order = np.lexsort((marks, y))
         new = (np.diff(y[order]) != 0) | (np.abs(np.diff(marks[order])) > TIE * np.ptp(marks))
         numbers[order] = np.append(0, np.cumsum(new))
@@ -200,13 +171,18 @@ class Problem:
     @property
     def null_predictions(self) -> Floats:
         """Each fold's best constant, for its validation rows."""
-        return np.concatenate([np.full(f.validation.m, f.training.fit.offset) for f in self.folds])
+        return np.concatenate([fold.baseline for fold in self.folds])
+
+    def column_called(self, coordinates: Indices) -> str:
+        """The columns of X that these coordinates belong to, for a message."""
+        columns = dict.fromkeys((coordinates // self.final.design.outputs).tolist())
+        return columns_called(np.array(list(columns)), self.columns)
 
     def by_fold(self, pooled: np.ndarray) -> list[np.ndarray]:
         """An array that has an entry for each of `judge`'s rows, cut into one for each fold."""
         if len(self.folds) == 1:
             return [pooled]
-        return np.split(pooled, np.cumsum([fold.validation.m for fold in self.folds[:-1]]))
+        return np.split(pooled, np.cumsum([len(fold.judge.y) for fold in self.folds[:-1]]))
 
     @cached_property
     def search_tol(self) -> float:
@@ -248,50 +224,5 @@ class Problem:
         return np.exp(self.space.spread(self.space.high))
 
 
-def _with_clipping(posed: Callable[[Quantiles | None], Problem], X: Matrix, clip: Any) -> Problem:
-    share = clip_share(clip)
-    if share is None:
-        return posed(None)
-    problem = posed(Quantiles(X, share))
-    if clip != "auto":
-        return problem
-    assert problem.limits is not None
-    if not np.isfinite(problem.limits).any():
-        return posed(None)
-    return replace(posed(None), rival=problem, margin=INSURANCE * heavy_tailed(X, problem.limits))
-
-
-def _limits(
-    quantiles: Quantiles | None, rows: Indices, weights: Floats | None, count: int
-) -> Table | None:
-    """Those that these rows set, of `count` in all."""
-    if quantiles is None:
-        return None
-    return quantiles.limits(
-        np.bincount(rows, minlength=count) * (1.0 if weights is None else weights)
-    )
-
-
-def _fit_on(final: Training, rows: Indices, split: int) -> DataFit:
-    if not len(rows):
-        raise ValueError(f"in split {split} of cv, every training row has a sample_weight of zero")
-    try:
-        return final.fit.subset(rows)
-    except ValueError as error:
-        raise ValueError(f"in split {split} of cv, {error}. {SHUFFLE}") from error
-
-
 def _scaled_trainings(final: Training, folds: Sequence[Fold]) -> list[tuple[Training, float]]:
     return [(final, 1.0), *((f.training, f.scale) for f in folds if f.training is not final)]
-
-
-def _places_of(rows: Any, places: Indices, split: int) -> Indices:
-    """Where those of these rows that have weight are among the final fit's."""
-    try:
-        found = places[np.asarray(rows)] if len(rows) else None
-    except IndexError as error:
-        message = f"split {split} of cv does not index the {len(places)} rows: {error}"
-        raise ValueError(message) from error
-    if found is None or not len(found):
-        raise ValueError(f"split {split} of cv has no training rows or no validation rows")
-    return found[found >= 0]

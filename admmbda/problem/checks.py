@@ -21,12 +21,15 @@ def as_rows(X: Any, y: Any, suffix: str = "") -> tuple[Matrix, Floats]:
     x_name, y_name = f"X{suffix}", f"y{suffix}"
     labels = column_names(X)
     check_numeric(X, x_name)
-    X, y = _as_floats(X, x_name), np.array(_as_floats(y, y_name))
+    X, y = (
+        _as_floats(X, x_name),
+        np.array(_as_floats(y.toarray() if sparse.issparse(y) else y, y_name), order="C"),
+    )
     if X.ndim != 2:
         raise ValueError(f"{x_name} must have rows and columns, but its shape is {X.shape}")
     if y.ndim == 2 and y.shape[1] == 1:
         y = y.ravel()
-    if y.ndim != 1:
+    if y.ndim not in (1, 2) or 0 in y.shape[1:]:
         raise ValueError(f"{y_name} must hold one number for each row, but its shape is {y.shape}")
     if X.shape[0] != len(y):
         raise ValueError(f"{x_name} has {X.shape[0]} rows but {y_name} has {len(y)}")
@@ -37,6 +40,44 @@ def as_rows(X: Any, y: Any, suffix: str = "") -> tuple[Matrix, Floats]:
     check_finite(X, x_name, labels, scale=True)
     check_finite(y, y_name, scale=True)
     return X, y
+
+
+def as_numbers(values: Any, name: str) -> Floats:
+    """A new array of finite numbers."""
+    numbers = np.array(_as_floats(values, name), order="C", ndmin=1)
+    if numbers.size:
+        check_finite(numbers, name)
+    return numbers
+
+
+def as_offset(
+    offset: Any, rows: int, outputs: int, name: str, shared: bool = True
+) -> Floats | None:
+    """A number for each row and output. If `shared`, one for each row may serve all outputs."""
+    if offset is None:
+        return None
+    offset = as_numbers(offset, name)
+    if offset.shape in ((rows,), (rows, 1)) and (shared or outputs == 1):
+        return offset.ravel() if outputs == 1 else np.tile(offset.reshape(rows, 1), outputs)
+    if offset.shape != (rows, outputs):
+        each = f" and {outputs} outputs or classes" * (outputs > 1)
+        raise ValueError(
+            f"{name} must hold a number for each of the {rows} rows{each}, not shape {offset.shape}"
+        )
+    return offset
+
+
+def as_survival(y: Any, name: str) -> Floats:
+    """The columns time and event, from those or from scikit-survival's record array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields:  # the event is the boolean one, wherever it stands
+        y = np.column_stack(
+            [y[key] for key in sorted(fields, key=lambda k: y.dtype[k].kind == "b")]
+        )
+    y = as_numbers(y, name)
+    if y.ndim != 2 or y.shape[1] != 2:
+        raise ValueError(f"{name} must have the columns time and event, but its shape is {y.shape}")
+    return y
 
 
 def check_numeric(X: Any, name: str) -> None:
@@ -125,9 +166,9 @@ def as_weights(weights: Any, count: int, name: str = "sample_weight") -> Floats 
 
 
 def class_factors(given: Any, labels: list[Any], totals: np.ndarray) -> Floats:
-    """The factor of each of two classes, whose rows have these total weights."""
+    """The factor of each class, whose rows have these total weights."""
     if isinstance(given, str) and given == "balanced":
-        return totals.sum() / (2 * totals)
+        return totals.sum() / (len(totals) * totals)
     if given is not None and not isinstance(given, Mapping):
         raise ValueError(f"class_weight must be a dict or 'balanced', not {given!r}")
     if unknown := [label for label in given or () if label not in labels]:

@@ -9,28 +9,38 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 from admmbda.arrays import Floats, Indices
 from admmbda.exceptions import DataWarning
+from admmbda.losses import Cox, Family, Logistic, Multinomial
 
+_SORTED = (
+    "The rows are sorted by the target, or drift with it, and cv={count} takes them in order: each "
+    "fold is judged on targets unlike those it saw, which misleads λ and val_error_. Pass "
+    "cv=KFold({count}, shuffle=True, random_state=0), or for a time series, TimeSeriesSplit."
+)
 _EXPLAINED, _BY_CHANCE = 0.5, 1e-4
 """Rows in the order of sites or batches stay well below that share, and sorted ones above it."""
 
 
 def deal_folds(
-    count: int, y: Floats, weights: Floats | None, stratified: bool
+    count: int, y: Floats, weights: Floats | None, loss: Family
 ) -> list[tuple[Indices, Indices]]:
-    """Folds in row order, among the rows that have weight, as if the rest were gone."""
+    """Folds in row order, among the rows that have weight, as if the rest were gone.
+
+    Classes, and events, are spread evenly over them.
+    """
     kept = np.arange(len(y)) if weights is None else weights.nonzero()[0]
     check_enough(len(kept), count)
     y = y[kept]
-    if not stratified and _sorted_by(y, count):
-        message = (
-            f"The rows are sorted by the target, or drift with it, and cv={count} takes them in "
-            "order: each fold is judged on targets unlike those it saw, which misleads λ and "
-            f"val_error_. Pass cv=KFold({count}, shuffle=True, random_state=0), or for a time "
-            "series, TimeSeriesSplit."
-        )
-        warnings.warn(message, DataWarning, stacklevel=2)
-    splitter = StratifiedKFold(_most_folds(count, y)) if stratified else KFold(count)
-    return [(kept[train], kept[val]) for train, val in splitter.split(y, y)]
+    if isinstance(loss, Cox):
+        y, count = y[:, 1], _most_folds(count, int(y[:, 1].sum()), "event", "events")
+    elif isinstance(loss, Logistic | Multinomial):
+        rarest = int(np.unique(y, return_counts=True)[1].min())
+        count = _most_folds(count, rarest, "row of one class", "rows of one class")
+    else:
+        if any(_sorted_by(column, count) for column in np.atleast_2d(y.T)):
+            warnings.warn(_SORTED.format(count=count), DataWarning, stacklevel=2)
+        return [(kept[train], kept[val]) for train, val in KFold(count).split(y)]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of few censored rows
+        return [(kept[train], kept[val]) for train, val in StratifiedKFold(count).split(y, y)]
 
 
 def _sorted_by(y: Floats, count: int) -> bool:
@@ -47,14 +57,13 @@ def check_enough(rows: int, folds: int) -> None:
         raise ValueError(f"too few rows: X has n_samples={rows}, but cv asks for {folds} folds")
 
 
-def _most_folds(count: int, y: Floats) -> int:
-    rarest = int(min(y.sum(), len(y) - y.sum()))
+def _most_folds(count: int, rarest: int, one: str, many: str) -> int:
     if rarest < 2:
         raise ValueError(
-            "one class has a single row, and cross-validation needs two: one to learn from and "
-            "one to judge by. Add rows of that class, or pass X_val and y_val."
+            f"there is {'a single' if rarest else 'no'} {one}, and cross-validation needs two: one "
+            f"to learn from and one to judge by. Add {many}, or pass X_val and y_val."
         )
     if rarest < count:
-        message = f"One class has only {rarest} rows, so there are {rarest} folds, not {count}."
+        message = f"There are only {rarest} {many}, so there are {rarest} folds, not {count}."
         warnings.warn(message, DataWarning, stacklevel=2)
     return min(count, rarest)

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.common.labels import ColumnNames, column_names, in_column_order
+from admmbda.common.labels import ColumnNames, column_names, in_column_order, memberships
 from admmbda.exceptions import DataWarning
-from admmbda.losses import Loss, as_loss
+from admmbda.losses import Cox, Loss, Multinomial, as_loss
 from admmbda.lower.solver import MAX_ITER, on_all_rows, solve_lower
 from admmbda.penalties import Penalty, WeightedL1
-from admmbda.problem.checks import as_rows, as_weights, at_least, positive
+from admmbda.problem.checks import as_rows, as_survival, at_least, flag, positive
 from admmbda.problem.options import Options
 from admmbda.problem.unpenalised import separation
-from admmbda.solution import Solution
+from admmbda.solution import Solution, by_output
 
 
 def solve(
@@ -34,27 +34,48 @@ def solve(
     penalty_factor: Any = None,
     standardize: bool = False,
     quantile: float | None = None,
+    offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    grouped: bool = False,
 ) -> Solution:
     """Minimise Q(Xx + c − y) + l1·‖x‖₁ + ½·l2·‖x‖².
 
     Q is ½‖r‖², ‖r‖₁, ‖r‖₂ or ‖r‖∞ for `loss` "squared", "l1", "l2" or "linf", the pinball loss for
     "quantile", and half the deviance for "poisson" or "logistic" (y of 0 and 1). It is not divided
-    by the number of rows. The intercept c is zero unless `fit_intercept`. With another `penalty`,
-    `l1` holds all its λ. The other options are those of `BilevelRegressor`. A solve that has not
-    reached a relative duality gap of `tol` after `max_iter` steps warns, and its result says so.
+    by the number of rows. "multinomial" takes a y that counts the classes from 0, "cox" the columns
+    time and event, and "squared" several columns too. The intercept c is zero unless
+    `fit_intercept`. With another `penalty`, `l1` holds all its λ. The other options are those of
+    the estimators. A solve that has not reached a relative duality gap of `tol` after `max_iter`
+    steps warns, and its result says so.
     """
     names = column_names(X)
+    family = as_loss(loss, quantile)
+    if flag(grouped, "grouped"):
+        if not isinstance(family, Multinomial):
+            raise ValueError(f"grouped=True needs loss='multinomial', not {loss!r}")
+        family = Multinomial(grouped=True)
+    if isinstance(family, Cox):
+        y = as_survival(y, "y")
+        if strata is not None:
+            numbers = memberships(strata, "strata", "row")[1]
+            if len(numbers) != len(y):
+                raise ValueError(f"strata has {len(numbers)} labels for {len(y)} rows")
+            y = np.column_stack([y, numbers])
+    elif strata is not None:
+        raise ValueError(f"strata need loss='cox', not {loss!r}")
+    if family.shift_invariant and fit_intercept:
+        raise ValueError("a Cox model has no intercept, so it takes no fit_intercept=True")
     X, y = as_rows(X, y)
     tol, max_iter = positive(tol, "tol"), at_least(max_iter, "max_iter", 1)
     options = Options(
-        as_loss(loss, quantile),
+        family,
         penalty,
         fit_intercept,
         bounds,
         penalty_factor=penalty_factor,
         standardize=standardize,
     )
-    training = options.training(X, y, as_weights(sample_weight, len(y)), names)
+    training = options.training(X, options.target(y, sample_weight, offset), names)
     lam = _lambdas(training.penalty, l1, l2, names)
     point = solve_lower(training.reduced, lam, tol, max_iter=max_iter)
     point = on_all_rows(training, lam, tol, point, max_iter)
@@ -69,7 +90,7 @@ def solve(
     if sentence := separation(training, names):
         warnings.warn(sentence, DataWarning, stacklevel=2)
     return Solution(
-        *training.dense_model(point),
+        *by_output(training.fit, *training.dense_model(point)),
         float(point.objective),
         float(point.gap),
         bool(point.gap <= tol),

@@ -12,6 +12,7 @@ from admmbda.lower.certificate import dual_feasible
 from admmbda.lower.solver import null_model
 from admmbda.lower.training import Training
 from admmbda.penalties import Separable
+from admmbda.penalties.joint import Joint
 
 _RIDGE_RANGE = (1e-6, 1e1)
 _SPREAD = 100
@@ -105,7 +106,12 @@ def _penalised_norms(training: Training) -> tuple[Floats, Floats]:
     """The penalised columns' lengths, as a norm and as a ridge see them through their factors."""
     penalty = training.regulariser.penalty
     kept = ~penalty.unpenalised_mask(training.design.n)
-    factors = penalty.ridge_weights[kept] if isinstance(penalty, Separable) else 1.0
+    factors = np.ones(len(kept))
+    if isinstance(penalty, Separable):
+        factors = penalty.ridge_weights
+    elif isinstance(penalty, Joint):
+        factors = penalty.whole.ridge_weights[penalty.member]
+    factors = factors[kept]
     return training.norms[kept] / factors, training.norms[kept] / np.sqrt(factors)
 
 

@@ -61,10 +61,11 @@ def separation(training: Training, names: ColumnNames) -> str | None:
         return None
     n = training.design.n
     moves: Floats = np.abs(further.dense(n) - null_model(training).dense(n)) * training.norms
+    moves = moves.reshape(-1, training.design.outputs).max(axis=1)
     order: Indices = np.argsort(-moves, kind="stable")[: np.sum(moves > ROUGH * moves.max())]
     return (
         f"The fit has no finite optimum: unpenalised {columns_called(order, names)} can predict "
-        "some rows with certainty, such as rows of one class or with no count, so the "
+        "some rows with certainty, such as rows of one class, or with no count or no event, so the "
         "coefficients there are arbitrary. Give a penalty_factor above 0, or drop those rows."
     )
 
@@ -80,10 +81,10 @@ def without_lost_rows(folds: Sequence[Fold]) -> tuple[Sequence[Fold], bool]:
         if (further := runaway(fold.training)) is not None:
             judge, models = fold.judge.as_squares(), (null_model(fold.training), further)
             near, far = (judge.shares(fold.predict(point)) for point in models)
-            rows = far > near + 1
+            rows = (far > near + 1) & (fold.judge.weights > 0)
             lost += int(rows.sum())
             fold = replace(fold, judge=fold.judge.ignoring(rows))
         kept.append(fold)
-    rows = sum(len(fold.judge.y) for fold in folds)
-    many = lost > max(ROUGH * rows, 2) or lost == rows
+    count = sum(int(np.count_nonzero(fold.judge.weights)) for fold in folds)
+    many = lost > max(ROUGH * count, 2) or lost == count
     return folds if many else kept, many

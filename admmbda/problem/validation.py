@@ -1,6 +1,7 @@
 """A criterion on given rows: its value, its gradient and its standard error."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 
 from admmbda.arrays import Floats, Indices
 from admmbda.criteria import Criterion, HuberError, SquaredError
-from admmbda.losses import Family, Logistic, Poisson, Quantile
-from admmbda.losses.likelihoods import Likelihood
+from admmbda.losses import Cox, Family, Logistic, Multinomial, Poisson, Quantile
+from admmbda.losses.cox import PartialLikelihood
 
 _FOR_ANY_LOSS = {"squared": SquaredError, "huber": HuberError}
 _FOR_ONE_LOSS = {"pinball": Quantile, "log_loss": Logistic, "deviance": Poisson}
@@ -18,8 +19,16 @@ _FOR_ONE_LOSS = {"pinball": Quantile, "log_loss": Logistic, "deviance": Poisson}
 
 def as_criterion(criterion: Any, loss: Family) -> Criterion:
     """The criterion of that name or the object itself; for None, the loss's own."""
+    if isinstance(loss, Cox) and not (
+        criterion is None or isinstance(criterion, PartialLikelihood)
+    ):
+        raise ValueError(
+            f"a Cox model is judged by its partial likelihood, not criterion={criterion!r}"
+        )
     if isinstance(criterion, Criterion):
         return criterion
+    if criterion == "log_loss" and isinstance(loss, Multinomial):
+        criterion = None
     name = criterion if isinstance(criterion, str) else None
     if name in _FOR_ANY_LOSS:
         return _FOR_ANY_LOSS[name]()
@@ -42,14 +51,37 @@ class Validation:
     weights: Floats
     total: float = 1.0
     """The weight that these rows have beside those of other folds."""
+    offset: Floats | None = None
 
     @classmethod
     def of(
-        cls, criterion: Any, loss: Family, y: Floats, weights: Floats | None = None
+        cls,
+        criterion: Any,
+        loss: Family,
+        y: Floats,
+        weights: Floats | None = None,
+        offset: Floats | None = None,
     ) -> "Validation":
-        weights = np.ones(len(y)) if weights is None else weights
+        """y is as the loss has encoded it."""
+        chosen, weights = (
+            as_criterion(criterion, loss),
+            np.ones(len(y)) if weights is None else weights,
+        )
+        if isinstance(chosen, HuberError) and y.ndim > 1:
+            raise ValueError("criterion='huber' is for one target, not for several or for classes")
         total = float(weights.sum())
-        return cls(as_criterion(criterion, loss), loss, y, weights / total, total)
+        return cls(chosen, loss, y, weights / total, total, offset)
+
+    def pooled(self, parts: Sequence["Validation"]) -> "Validation":
+        """On the rows of all these, end to end."""
+        y = np.concatenate([part.y for part in parts])
+        weights = np.concatenate([part.weights * part.total for part in parts])
+        offsets = [part.offset for part in parts if part.offset is not None]
+        offset, total = np.concatenate(offsets) if offsets else None, float(weights.sum())
+        return replace(self, y=y, weights=weights / (total or 1.0), total=total, offset=offset)
+
+    def with_offset(self, linear: Floats) -> Floats:
+        return linear if self.offset is None else linear + self.offset
 
     def ignoring(self, rows: np.ndarray) -> "Validation":
         """With no weight on the rows of this mask."""
@@ -61,10 +93,11 @@ class Validation:
         """With a criterion that grows like the squared error: this one, a deviance, or that."""
         if isinstance(self.criterion, SquaredError):
             return self
-        own = self.loss.default_criterion() if isinstance(self.loss, Likelihood) else SquaredError()
+        own = self.loss.default_criterion() if self.loss.is_likelihood else SquaredError()
         return replace(self, criterion=own)
 
     def _arguments(self, linear: Floats) -> tuple[Floats, Floats, Floats]:
+        linear = self.with_offset(linear)
         given = linear if self.criterion.takes_linear_predictor else self.loss.response(linear)
         return self.y, given, self.weights
 
@@ -72,7 +105,7 @@ class Validation:
         """Refuse a user's criterion that does not give a finite error for each row."""
         errors = np.asarray(self.criterion.errors(*self._arguments(linear)[:2]))
         if (
-            errors.shape != self.y.shape
+            errors.shape != self.weights.shape
             or errors.dtype.kind not in "biuf"
             or not np.isfinite(errors).all()
         ):
@@ -91,9 +124,9 @@ class Validation:
 
     def gradient(self, linear: Floats) -> Floats:
         gradient = self.criterion.gradient(*self._arguments(linear))
-        if isinstance(self.loss, Likelihood) and not self.criterion.takes_linear_predictor:
-            return gradient * self.loss.curvatures(linear)
-        return gradient
+        if self.criterion.takes_linear_predictor:
+            return gradient
+        return self.loss.pull_back(self.with_offset(linear), gradient)
 
     def shares(self, linear: Floats) -> Floats:
         return self.criterion.shares(*self._arguments(linear))

@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 from admmbda.arrays import Floats, Table
 from admmbda.losses import L1, Linf, Structure
+from admmbda.losses.coupled import CoupledFit
 from admmbda.lower.admm import start_admm
 from admmbda.lower.block import Block
 from admmbda.lower.direct.row_form import row_form
@@ -35,6 +36,8 @@ def aggregate(problem: Problem, fold: Fold, lam: Floats, point: Point, mu: float
     penalty = training.penalty
     if max(penalty.degrees) > 1 or point.gap > problem.tol or not fold.judge.weights.any():
         return point  # a ridge makes the solution unique
+    if isinstance(training.fit, CoupledFit) or training.fit.outputs > 1:
+        return point  # their predictions are not unique, which the two methods below assume
     if isinstance(penalty, Separable):
         if not _may_tie(training, penalty, lam, point):
             return point
@@ -94,7 +97,10 @@ def _limit(problem: Problem, fold: Fold, block: Block, point: Point) -> Point | 
     error = criterion.value(start)
     if not directions.shape[1] or not error:
         return point
-    size = np.linalg.norm(fold.training.fit.loss.response(start) - criterion.y) or 1.0
+    size = (
+        np.linalg.norm(fold.training.fit.loss.response(criterion.with_offset(start)) - criterion.y)
+        or 1.0
+    )
     moves = size * directions.T
     effects = np.array([fold.predict(block.unpack(x + d, point.z)) - start for d in moves]).T
     # In coordinates where the criterion is round, the minimiser needs only a few steps.

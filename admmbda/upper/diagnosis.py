@@ -1,7 +1,6 @@
 """What users should know of a fit: that it is exact, or that no λ could have saved it."""
 
-from admmbda.common.labels import columns_called
-from admmbda.losses import Logistic, Poisson
+from admmbda.losses import Logistic, Multinomial, Poisson
 from admmbda.lower.settings import ROUGH, TIE
 from admmbda.problem import Problem
 from admmbda.problem.unpenalised import separation
@@ -24,10 +23,12 @@ def exactness(problem: Problem, found: Evaluation) -> str | None:
     """A sentence if nothing but shrinkage and rounding is left of the validation error."""
     space, judge = problem.space, problem.judge.as_squares()
     error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
-    if isinstance(judge.loss, Logistic):
+    if isinstance(judge.loss, Logistic | Multinomial):
         on_floor = (space.gather(found.theta) - space.low < TIE)[space.leading].all()
         certain = error <= ROUGH * null or on_floor
-        return SEPARABLE if certain and ((found.predicted > 0) == judge.y).all() else None
+        linear = judge.with_offset(found.predicted)
+        chosen = linear > 0 if linear.ndim == 1 else linear == linear.max(axis=1, keepdims=True)
+        return SEPARABLE if certain and (chosen == judge.y).all() else None
     if isinstance(judge.loss, Poisson) and error > ROUGH:  # counts of any size leave about ½
         return None
     return EXACT_FIT if problem.final.fit.length and error <= TIE * null else None
@@ -40,19 +41,20 @@ def hopelessness(problem: Problem, found: Evaluation) -> str | None:
         return None
     if sentence := separation(final, problem.columns):
         return sentence
-    rows = min(fold.training.design.m for fold in problem.folds)
+    rows = min(len(fold.training.fit.y) for fold in problem.folds)
     used_up = any(
         len(part.free) and part.free_basis.shape[1] >= part.design.m
         for part in (fold.training for fold in problem.folds)
     )
-    crowded, judge = len(final.unpenalised) > _CROWDED * rows, problem.judge.as_squares()
+    count = len(final.unpenalised) // final.design.outputs
+    crowded, judge = count > _CROWDED * rows, problem.judge.as_squares()
     error, null = judge.value(found.predicted), judge.value(problem.null_predictions)
     spoilt = error > _SPOILT ** (1 if crowded else 3) * null > 0
     if not (used_up or spoilt or problem.overfitted):
         return None
     return (
-        f"No λ can save this fit: the {len(final.unpenalised):,} unpenalised "
-        f"{columns_called(final.unpenalised, problem.columns)} alone overfit the {rows:,} training "
+        f"No λ can save this fit: the {count:,} unpenalised "
+        f"{problem.column_called(final.unpenalised)} alone overfit the {rows:,} training "
         "rows, so neither the model nor its validation error can be trusted. Give more of them a "
         "penalty_factor above 0."
     )

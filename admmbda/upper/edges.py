@@ -40,7 +40,8 @@ def pressed(
 def extend(evaluate: Evaluator) -> bool:
     """Follow the error beyond the bounds that no user set, while that pays; True if it did."""
     first = evaluate.best
-    if first is evaluate.extended:
+    budget = evaluate.problem.budget  # a search would have none of it left for this
+    if first is evaluate.extended or budget.evaluations or budget.seconds:
         return False
     while not exactness(evaluate.problem, before := evaluate.best):
         space = evaluate.problem.space

@@ -31,7 +31,7 @@ class Evaluation:
     index: int
     """Its place in the history."""
     size: float
-    """The mean number of penalised non-zeros."""
+    """The mean number of penalised non-zeros, for each output."""
 
     @property
     def predicted(self) -> Floats:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -194,7 +195,7 @@ class Evaluator:
         again = replace(self.probe(found.theta, found), index=found.index)
         self.problem, point = problem, again.points[0]
         values, intercept = problem.folds[0].training.model(point)
-        model = {"support": point.support, "values": values, "intercept": intercept}
+        model: dict[str, Any] = {"support": point.support, "values": values, "intercept": intercept}
         self.history[found.index] = replace(
             self.history[found.index], val_error=again.error, **model
         )
@@ -235,6 +236,7 @@ class Evaluator:
         predicted = np.concatenate(predictions)
         error, reducible = self.problem.judge.measure(predicted)
         size = sum(np.count_nonzero(self._penalised[p.support]) for p in points) / len(points)
+        size /= self.problem.final.design.outputs
         converged = all(point.gap <= self.problem.search_tol for point in points)
         index = len(self.history)
         return Evaluation(

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from admmbda.arrays import Indices, Table
-from admmbda.common.labels import columns_called
 from admmbda.lower.settings import ROUGH, SPARE
 from admmbda.problem import Fold, Problem
 from admmbda.upper.evaluation import Evaluation
@@ -37,7 +36,8 @@ def extreme_values(problem: Problem, best: Evaluation, seen: Sequence[Evaluation
         return [point.dense(n)[columns, None] * excess for point, (columns, excess) in pairs]
 
     def tamed(found: Evaluation) -> np.ndarray:
-        return found.predicted - np.concatenate([part.sum(axis=0) for part in effects(found)])
+        pairs = zip(problem.folds, effects(found), strict=True)
+        return found.predicted - np.concatenate([f.shaped(part.sum(axis=0)) for f, part in pairs])
 
     errors = np.array([(found.error, judge.value(tamed(found))) for found in seen])
     shares = (errors[:, 0] - errors[:, 1]) / [found.reducible or np.inf for found in seen]
@@ -52,13 +52,19 @@ def extreme_values(problem: Problem, best: Evaluation, seen: Sequence[Evaluation
         excesses, effects(found), problem.by_fold(harm), strict=True
     ):
         if len(columns):
-            np.add.at(blame, columns[np.abs(part).argmax(axis=0)], rows)
+            np.add.at(
+                blame,
+                columns[np.abs(part).argmax(axis=0)],
+                np.resize(rows, part.shape[1]) * part.any(axis=0),
+            )
     column, count = np.array([blame.argmax()]), int(np.sum(harm > ROUGH * harm.max()))
-    if count > max(_NOTABLE * len(harm), 2):  # not a few: these rows are of another kind
+    if count > max(
+        _NOTABLE * np.count_nonzero(judge.weights), 2
+    ):  # not a few: these rows are of another kind
         return None
     return (
         f"Extreme values in {count} validation row{'s' * (count > 1)} decide λ, most of all in "
-        f"{columns_called(column, problem.columns)}: they make up to {shares.max():.0%} of the "
+        f"{problem.column_called(column)}: they make up to {shares.max():.0%} of the "
         "validation error, so the model may be poor for all other rows, and wild for new ones like "
         'them. Check those values, or set clip="auto".'
     )

@@ -51,7 +51,7 @@ def try_dense_ridge(evaluate: Evaluator, start: Evaluation, null: Evaluation) ->
     if not noise:
         return
     explained = max(total - error, WORTHWHILE * noise)
-    ridge = noise / 2 / explained * final.design.n / problem.training_rows
+    ridge = noise / 2 / explained * final.design.n / final.design.outputs / problem.training_rows
     if final.fit.structure not in (Structure.QUADRATIC, Structure.SMOOTH):
         # Λ's unit has a norm's curvature ‖z‖/‖r‖ at x = 0, and it grows as the residual shrinks.
         ridge *= math.sqrt(max(whole / noise, 1.0))

@@ -39,7 +39,8 @@ def follow_path(evaluate: Evaluator, terms: np.ndarray) -> list[Evaluation]:
     shared = np.where(terms, space.high, space.low)
     path = [evaluate.shared(shared)]
     last_gain, step, floor = path[0], long_step, None
-    rows, columns = evaluate.problem.folds[0].training.design.m, evaluate.problem.final.design.n
+    design = evaluate.problem.folds[0].training.design
+    rows, columns = design.m // design.outputs, design.n // design.outputs
     while (shared > space.low).any():
         shared = space.clip(np.where(terms, shared - step, shared))
         before, found = path[-1], evaluate.explore(shared)

@@ -39,9 +39,13 @@ class Unrolled(ABC):
         self.norm_squared = squared_norm(self.A)
         self.A_val = fold.rows_for(block)
         # F's Hessian is taken as a multiple of the squared error's, which it is for that criterion.
-        null, weights = np.full(fold.validation.m, training.fit.offset), fold.judge.weights
-        steepness = (fold.judge.gradient(null) ** 2 / np.where(weights > 0, weights, 1.0)).sum()
-        self.curvatures = weights * (steepness / (2 * fold.judge.measure(null)[1] or np.inf) or 1.0)
+        null, weights = fold.baseline, fold.judge.weights
+        steepness = np.sum(
+            fold.judge.gradient(null).T[..., weights > 0] ** 2 / weights[weights > 0]
+        )
+        self.curvatures = np.tile(weights, training.fit.outputs) * (
+            steepness / (2 * fold.judge.measure(null)[1] or np.inf) or 1.0
+        )
         self.lipschitz = squared_norm(sparse.diags_array(np.sqrt(self.curvatures)) @ self.A_val)
         self.x, self.dx = np.zeros(self.A.shape[1]), np.zeros((self.A.shape[1], count))
 
@@ -74,7 +78,9 @@ class Unrolled(ABC):
         return self._slopes() @ (A_val @ self.dx)
 
     def _slopes(self) -> Floats:
-        return self.fold.judge.gradient(self.A_val @ self.x + self.fold.training.fit.offset)
+        fold = self.fold
+        linear = fold.shaped(self.A_val @ self.x) + fold.training.fit.baseline
+        return fold.judge.gradient(linear).T.ravel()
 
     def _project(self, x: Floats, dx: Table) -> tuple[Floats, Table]:
         penalty, k = self.block.penalty, self.block.k

@@ -10,7 +10,6 @@ from admmbda.arrays import Floats, Matrix, Table
 from admmbda.common.lazy import lazy
 from admmbda.lower.cholesky import back_solve, factorise
 from admmbda.lower.products import weighted_gram
-from admmbda.lower.saddle import inverse_low_rank
 from admmbda.lower.settings import HALF_DIGITS, NEGLIGIBLE, ROUNDING, TIE
 
 Solve = Callable[[Floats, Floats], tuple[Floats, Floats | None]]
@@ -123,6 +122,13 @@ class MirroredEquations(NormalEquations):
             Ct.data[Ct.indptr[1:] - 1] = values
         else:
             C[-1] = values
+
+
+def inverse_low_rank(low_rank: Table, diagonal: Floats) -> Table:
+    """If diag(diagonal) loses the outer products of these disjoint rows, its inverse gains those
+    of the rows returned (Sherman and Morrison)."""
+    ratios = low_rank / diagonal
+    return ratios / np.sqrt(np.maximum(1 - np.vecdot(ratios, low_rank), ROUNDING))[:, None]
 
 
 def _definite(matrix: Table, diagonal: Floats) -> Inverse | None:

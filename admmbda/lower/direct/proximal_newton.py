@@ -46,7 +46,7 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
         effort.pivots, status = effort.pivots + max(found.steps, 1), _ending(found.rate)
         setbacks += not found.reached and model.terms.member is not None
         d, objective, step = target - x, loss + penalty, 1.0
-        promise = penalty - block.penalty.value(target[:k], block.lam) - gradient @ d
+        promise = penalty - block.penalty.value(target[:k], block.lam) - float(gradient @ d)
         along, noise = block.predict(d), ROUNDING * objective + floor / _RELIEF
         while True:
             new, moved = (x + step * d, u + step * along) if step < 1 else (target, u + along)

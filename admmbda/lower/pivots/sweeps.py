@@ -168,8 +168,8 @@ def _slope(q: _Quadratic, a: int) -> float:
         for e in range(start, stop):
             total += q.values[e] * q.pushed[np.uintp(q.places[e])]
         for e in range(start, stop if len(q.p) else start):
-            i = np.uintp(q.places[e])
-            total -= q.values[e] * q.p[i] * q.pooled[i - shift]
+            at = np.uintp(q.places[e])
+            total -= q.values[e] * q.p[at] * q.pooled[at - shift]
     return total - dot(q.L[a], q.along, ZERO, len(q.along))
 
 
@@ -188,11 +188,11 @@ def _move(q: _Quadratic, a: int, change: float) -> None:
     else:
         start, stop = np.uintp(q.slots[a]), np.uintp(q.slots[a + 1])
         for e in range(start, stop):
-            i = np.uintp(q.places[e])
-            q.pushed[i] += change * q.values[e] * q.h[i]
+            at = np.uintp(q.places[e])
+            q.pushed[at] += change * q.values[e] * q.h[at]
         for e in range(start, stop if len(q.p) else start):
-            i = np.uintp(q.places[e])
-            q.pooled[i - shift] += change * q.values[e] * q.p[i]
+            at = np.uintp(q.places[e])
+            q.pooled[at - shift] += change * q.values[e] * q.p[at]
     axpy(change, q.L[a], q.along, ZERO, len(q.along))
 
 

@@ -23,7 +23,7 @@ def cost(model: Model, x: Floats) -> float:
     block, k = model.block, len(x)
     if not block.affords(k * k):
         return math.inf
-    finish = np.count_nonzero(x) ** 3 / 3 / BLAS_SPEEDUP
+    finish = float(np.count_nonzero(x)) ** 3 / 3 / BLAS_SPEEDUP
     if model.terms.member is not None:
         finish = TYPICAL_SWEEPS * k * k
     return block.gram_cost / (_REUSED if block.dense else 1) + finish

@@ -36,7 +36,7 @@ def solve(model: Model, x: Floats, exact: bool, budget: int, limit: float) -> Pr
     if len(free):
         w = w.copy()
         w[free] = np.inf  # they take no part in R*
-    (Q, T), origin = model.free_directions(), model.origin.copy()
+    (Q, T), origin = model.free_directions(curvature), model.origin.copy()
     origin[free] = x[free] = 0.0
     start = curvature.whiten(block.predict(origin))
     e = curvature.whiten(block.predict(x)) - start

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
+from admmbda.losses.curvature import Curvature
 from admmbda.lower.pivots.sweeps import sweep
 from admmbda.lower.quadratic.model import Model, Progress
 from admmbda.lower.settings import MOST_STEPS, ROUGH, WORK_PER_CALL
@@ -35,25 +36,32 @@ def run_sweeps(model: Model, x: Floats, budget: int, G: Table | None = None) -> 
     There the free coordinates are kept at their best for every x, by a low-rank correction. They
     overlap with all other columns, and sweeps that took them in turn would crawl.
     """
-    block, k, gradient = model.block, len(x), model.gradient
+    block, k, gradient, rows = model.block, len(x), model.gradient, len(model.block.fit.y)
     if G is not None:
         free, work = _NO_INDICES, G.size
         operator = G, _NO_INDICES, _NO_INDICES, _NO_PLACES, *(_NO_FLOATS,) * 3, _NO_TABLE
     else:
-        (Q, T), free, curvature = model.free_directions(), block.free, model.operator
-        L = np.empty((k, len(Q)))
+        free, curvature, B = block.free, model.operator, block.operator
+        across_rows = not (curvature.is_diagonal or len(curvature.coupling))
+        if across_rows and not block.dense:  # a bound on the Hessian leaves the columns sparse
+            curvature, across_rows = Curvature(curvature.diagonal), False
+        Q, T = model.free_directions(curvature)
+        L, pull, h = np.empty((k, len(Q))), T @ gradient[free], curvature.diagonal
         for i, direction in enumerate(curvature.colour(Q)):
             L[:, i] = block.correlate(direction)
-        pull, B, shifts = T @ gradient[free], block.B, np.zeros(k, np.intp)
         if block.dense:
-            columns = B, np.arange(k), shifts, _NO_PLACES, _NO_FLOATS
+            table, slots, shifts = B.strips()
+            table, h = (curvature.whiten(table), np.ones(len(h))) if across_rows else (table, h)
+            columns = table, slots, shifts, _NO_PLACES, _NO_FLOATS
         else:
-            columns = _NO_TABLE, B.indptr.astype(np.intp), shifts, B.indices, B.data
-        operator = *columns, curvature.diagonal, curvature.coupling, L
+            outputs = np.append(block.columns % block.fit.outputs, np.arange(block.intercepts))
+            starts, places = B.matrix.indptr.astype(np.intp), B.matrix.indices
+            columns = _NO_TABLE, starts, outputs * rows, places, B.matrix.data
+        operator = *columns, h, curvature.coupling, L
         gradient, work = gradient - L @ pull, 2 * block.entries
     most = min(max(int(WORK_PER_CALL / (work + 1)), TYPICAL_SWEEPS), budget, MOST_STEPS)
     problem = np.array(model.terms[:4]), *_groups(model.terms, free), model.origin
-    steps, settled = sweep(*operator, gradient, block.m, *problem, x, ROUGH, most)
+    steps, settled = sweep(*operator, gradient, rows, *problem, x, ROUGH, most)
     if len(free):
         x[free] = model.origin[free]
         x[free] -= (pull + (x - model.origin) @ L) @ T

@@ -12,7 +12,7 @@ from admmbda.arrays import Floats, Table
 from admmbda.common.lazy import lazy
 from admmbda.losses.curvature import Curvature
 from admmbda.lower.block import Block
-from admmbda.lower.settings import CALL_COST, NEGLIGIBLE
+from admmbda.lower.settings import CALL_COST, NEGLIGIBLE, ROUNDING
 from admmbda.lower.workspace import Hessian
 from admmbda.penalties import Terms
 
@@ -69,16 +69,16 @@ class Model:
             G += np.array([change, expected]).T @ scaled
         return G
 
-    def free_directions(self) -> tuple[Table, Table]:
-        """The free coordinates' columns in H's metric, as orthonormal rows Q = TF·C; and T."""
+    def free_directions(self, curvature: Curvature) -> tuple[Table, Table]:
+        """The free coordinates' columns F in H's metric, as orthonormal rows Q = TFC; and T."""
         block, free = self.block, self.block.free
-        F = self.operator.whiten(block.training.free_columns(block.dense, block.intercepts))
-        if len(free) <= 1:
+        F = curvature.whiten(block.training.free_columns(block.dense, block.intercepts))
+        if len(free) == block.intercepts <= 1:
             T = 1.0 / np.sqrt(np.vecdot(F, F))[None] if F.any() else np.empty((0, len(free)))
             return T @ F, T
         lengths = block.scales[free]
         values, vectors = np.linalg.eigh(F @ F.T / np.outer(lengths, lengths))
-        kept = values > NEGLIGIBLE * values[-1]
+        kept = values > NEGLIGIBLE * max(values[-1], block.fit.null_curvature)
         T = (vectors[:, kept] / np.sqrt(values[kept])).T / lengths
         return T @ F, T
 
@@ -86,9 +86,11 @@ class Model:
 def hessian(block: Block, curvature: Curvature, fresh: bool = True) -> Table:
     """BHBᵀ; unless it must be `fresh`, perhaps at an earlier curvature."""
     workspace = block.training.workspace
-    if block.small:
-        workspace.spent, workspace.hessian, whitened = 0.0, None, curvature.whiten(block.B)
-        return whitened @ whitened.T
+    if not block.keeps_gram:
+        workspace.spent, workspace.hessian, G = 0.0, None, block.operator.gram(curvature)
+        if not curvature.is_diagonal:  # the loss may be flat along a column, but for rounding
+            G.reshape(-1)[:: len(G) + 1] += ROUNDING * block.fit.null_curvature * block.scales**2
+        return G
     if fresh or workspace.hessian is None or workspace.hessian.centred != block.dense:
         workspace.spent, workspace.hessian = 0.0, Hessian(block.training, curvature, block.dense)
     return workspace.hessian.take(block.operator)
