@@ -1,7 +1,7 @@
 """What a sweep costs beside its trials: python -m benchmarks.sweep_scale
 
-Prints three Markdown tables: the default sweep against its bound, time and memory as trials
-multiply, and the rates at which the driver and MLflow become the limit.
+Prints four Markdown tables: planning, the default sweep against its bound, time and memory as
+trials multiply, and the rates at which the driver and MLflow become the limit.
 """
 
 import argparse
@@ -101,6 +101,16 @@ def driver_seconds(folder: Path, count: int) -> float:
         return (scheduling + time.perf_counter() - start) / count
 
 
+def planning() -> Iterator[tuple[object, ...]]:
+    """Hydra's work is shared between jobs that choose the same files, so both kinds are timed."""
+    choices = ["noise=LN,GN,UN", "penalty=lasso,elastic_net,weighted_l1"]
+    choices += ["method=admm_bda,grid,random,tpe,optuna,lbfgs"]
+    for words in (["problem.n_features=range(100,600,10)"], choices):
+        start = time.process_time()
+        make_plan(configs := compose(words, multirun=True))
+        yield f"`-m {' '.join(words)}`", len(configs), f"{time.process_time() - start:.1f}"
+
+
 def default_sweeps() -> Iterator[tuple[object, ...]]:
     for words in ([], ["-m", "noise=LN,GN,UN"]):
         took = measure(words)
@@ -128,7 +138,7 @@ def limits(uri: str | None) -> Iterator[tuple[object, ...]]:
 
 
 def main() -> None:
-    parts = ["default", "growth", "limits"]
+    parts = ["planning", "default", "growth", "limits"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--trials", nargs="+", type=int, default=[1000, 10_000], metavar="N")
@@ -136,6 +146,8 @@ def main() -> None:
     args = parser.parse_args()
     warm_up()
     print(hardware(), end="\n\n")
+    if "planning" in args.only:
+        table(("Sweep", "Jobs", "Processor time (s)"), planning())
     if "default" in args.only:
         table(("Sweep", "Trials", "Trial time (s)", "Wall (s)", "Bound (s)"), default_sweeps())
     if "growth" in args.only:

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import fields
+from functools import cache
 from typing import cast
 
 from omegaconf import OmegaConf
 
-from admmbda.methods import METHODS
 from runners import config
 from runners.config import Options
 from runners.errors import SweepError
@@ -14,9 +14,14 @@ from runners.overrides import GROUPS
 from runners.trees import Config, flatten
 
 
+@cache
+def _schema() -> Config:
+    return cast(Config, OmegaConf.to_container(OmegaConf.structured(config.register())))
+
+
 def check_keys(plain: Config) -> None:
     """Hydra lets `+KEY=VALUE` add any key, and one that nothing reads would pass unnoticed."""
-    schema = cast(Config, OmegaConf.to_container(OmegaConf.structured(config.register())))
+    schema = _schema()
     for section in (*GROUPS, *(key for key, value in schema.items() if isinstance(value, dict))):
         if not isinstance(plain.get(section), dict):
             raise SweepError(f"{section} must hold keys, not {plain.get(section)!r}")
@@ -35,6 +40,7 @@ def check_keys(plain: Config) -> None:
     # These pass their keys on to code, which refuses what it does not take.
     passed = ["problem", "penalty", "method", "experiment.datasets", "model.class_weight"]
     passed += [
+        "display_names",
         "solver.criterion",
         "solver.penalty_factor",
         *["model"] * ("_target_" in plain["model"]),
@@ -42,7 +48,7 @@ def check_keys(plain: Config) -> None:
     for name, keys in plain["methods"].items():
         if not isinstance(keys, dict):
             raise SweepError(f"methods.{name} must hold keys, not {keys!r}")
-        passed += [f"methods.{name}"] * (name not in METHODS and "_target_" in keys)
+        passed += [f"methods.{name}"] * ("_target_" in keys)
     for key in flatten(plain):
         if key not in known and not key.startswith(tuple(f"{section}." for section in passed)):
             raise SweepError(f"{key} is not a key; `--cfg job` lists them")
@@ -72,8 +78,22 @@ def options_of(configs: list[Config]) -> Options:
     for key, value in texts.items():
         if value is not None and not value.strip():
             raise SweepError(f"{key} is empty")
-    _check_cluster(options.ray)
+    if options.debug:
+        _check_debug(options)
+    else:
+        _check_cluster(options.ray)
     return options
+
+
+def _check_debug(options: Options) -> None:
+    usual = vars(config.RayConfig())
+    keys = [f"ray.{key}" for key, value in vars(options.ray).items() if value != usual[key]]
+    if options.time_limit is not None:
+        raise SweepError(
+            "time_limit ends Ray's workers, and debug=true has none: use budget.seconds"
+        )
+    if keys:
+        raise SweepError(f"debug=true runs without Ray, so leave out {' and '.join(keys)}")
 
 
 def _check_cluster(ray: config.RayConfig) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from runners.errors import SweepError
 from runners.records import Detail, History, Result, Trial
 
-FORMAT = 3
+FORMAT = 4
 """Each format only adds fields, and an older one is read with their defaults. Format 2 added the
-measures; format 3 the counts of steps, the closing steps, the output, and runs for whole jobs."""
+measures; format 3 the counts of steps, the closing steps, the output, and runs for whole jobs;
+format 4 the evaluations, the imports, the reference and the display names."""
 
 
 def dumps(**content: Any) -> bytes:
@@ -47,7 +48,7 @@ def decode_result(data: bytes, source: object) -> Result:
             detail = Detail(history=history, **_arrays(detail))
         trial = {k: tuple(v) if isinstance(v, list) else v for k, v in content["trial"].items()}
         texts = content["traceback"], content["hardware"], content.get("output", "")
-        return Result(_trial(**trial), detail, *texts)
+        return Result(_trial(**trial), detail, *texts, content.get("imports", {}))
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("not a trial's result") from error
 

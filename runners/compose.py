@@ -1,16 +1,13 @@
 """Hydra's part: overrides in, plain resolved configs out, and its errors told in one line."""
 
 import difflib
-import inspect
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, cast
 
-import hydra
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -18,10 +15,11 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from admmbda.methods import METHODS
-from runners import CONF, config
+from runners import config
 from runners.checks import check_keys
 from runners.errors import SweepError, hide_passwords
-from runners.experiments import listed_jobs
+from runners.experiments import listed_jobs, takes
+from runners.loader import Loader, loading
 from runners.overrides import GROUPS, expand, key_of, quoted, refuse_hydra_key
 from runners.trees import Config, flatten
 
@@ -41,8 +39,8 @@ def compose(
             raise SweepError(f"--config-dir {config_dir} is not a folder")
         extra = [f"hydra.searchpath=[{quoted(f'file://{config_dir.resolve()}')}]"]
     commands = _scoped(expand(words, multirun or "hydra.mode=MULTIRUN" in words))
-    composer, configs = _Composer(extra), []
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+    with loading() as loader:
+        composer, configs = _Composer(loader, extra), []
         for overrides in commands:
             for job in _scoped([[*case, *overrides] for case in composer.listed(overrides)]):
                 configs.append(_resolve(composer.tree(job), job))
@@ -72,6 +70,7 @@ def _refuse_swept_labels(commands: list[list[str]], configs: list[Config]) -> No
 
 @dataclass
 class _Composer:
+    loader: Loader
     extra: list[str]
     _last: tuple[list[str], DictConfig] | None = None
 
@@ -86,7 +85,7 @@ class _Composer:
         try:
             return listed_jobs(tree, given)
         except OmegaConfBaseException as error:
-            raise SweepError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+            raise _unresolved(error) from None
 
     def tree(self, overrides: list[str]) -> DictConfig:
         try:
@@ -105,7 +104,22 @@ class _Composer:
             raise SweepError(hide_passwords(self._explain(error, overrides))) from None
 
     def _compose(self, overrides: list[str]) -> DictConfig:
-        return hydra.compose("config", [*self.extra, *overrides], return_hydra_config=True)
+        """`method=` may also name one of `methods`, which is `all` narrowed to that one."""
+        words = [*self.extra, *overrides]
+        name = next((w.partition("=")[2] for w in words[::-1] if w.startswith("method=")), "all")
+        files = self.loader.files(words)
+        if files.config_exists("method/" + name.strip("'\"")):
+            return self.loader.compose(words)
+        words = [re.sub(r"^\+*(?=method\.)", "++", w) for w in words if key_of(w) != "method"]
+        tree = self.loader.compose([*words, "method=all", f"method.name={name}"])
+        methods = cast(Config, OmegaConf.to_container(tree))["methods"]
+        own = [
+            key for key, keys in methods.items() if isinstance(keys, dict) and "_target_" in keys
+        ]
+        if tree.method.name not in own:
+            known = ", ".join([*files.get_group_options("method"), *own])
+            raise SweepError(f"method={name} is not known; choose from {known}")
+        return tree
 
     @cached_property
     def _hydra_defaults(self) -> Config:
@@ -155,23 +169,40 @@ def _hydra_keys(tree: DictConfig) -> Config:
     return flatten(cast(Config, OmegaConf.to_container(tree.hydra)), "hydra.")
 
 
+def _unresolved(error: OmegaConfBaseException) -> SweepError:
+    if isinstance(error, MissingMandatoryValue):
+        return SweepError(f"{error.full_key} is needed: add {error.full_key}=...")
+    return SweepError(f"{error.full_key}: {str(error).splitlines()[0]}")
+
+
+def _plain(value: Any) -> Any:
+    if OmegaConf.is_config(value):
+        return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+    return value
+
+
 def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
-    choices = tree.hydra.runtime.choices
-    own = OmegaConf.masked_copy(tree, [str(key) for key in tree if key != "hydra"])
+    choices = dict(tree.hydra.runtime.choices)
     try:
-        plain = cast(Config, OmegaConf.to_container(own, resolve=True, throw_on_missing=True))
-    except MissingMandatoryValue as error:
-        raise SweepError(f"{error.full_key} is needed: add {error.full_key}=...") from None
+        plain = {str(key): _plain(tree[key]) for key in tree if key != "hydra"}
     except OmegaConfBaseException as error:
-        raise SweepError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+        raise _unresolved(error) from None
     check_keys(plain)
-    given = set(map(key_of, overrides))
-    if "_target_" in plain["method"] and choices["method"] in ("all", *METHODS):
+    given, method = set(map(key_of, overrides)), plain["method"]
+    if (
+        "_target_" in method
+        and choices["method"] in ("all", *METHODS)
+        and ("method._target_" in given or method.get("name") == choices["method"])
+    ):
         # The user's function takes the place of a built-in method, and of its keys.
-        plain["method"] = {k: v for k, v in plain["method"].items() if f"method.{k}" in given}
+        ours = {"name", *plain["methods"].get(choices["method"], ())}
+        plain["method"] = {
+            k: v for k, v in method.items() if k not in ours or f"method.{k}" in given
+        }
+        given.add("method._target_")
     for group in GROUPS:
         keys, name = plain[group], choices[group] or ""
-        if "name" in keys and "_target_" in keys and _takes_name(keys["_target_"]):
+        if "name" in keys and "_target_" in keys and takes(keys["_target_"], "name"):
             keys["_name_"] = keys["name"]
         if "_target_" in keys and (name == "custom" or f"{group}._target_" in given):
             # Methods are told apart by name alone, and many a module has a `select`.
@@ -180,10 +211,3 @@ def _resolve(tree: DictConfig, overrides: list[str]) -> Config:
         label = keys.pop("_label_", None)
         plain[group] = {"name": name, **keys} | ({"name": label} if label else {})
     return plain
-
-
-def _takes_name(target: Any) -> bool:
-    try:
-        return "name" in inspect.signature(resolve_name(target)).parameters
-    except Exception:  # the plan says what is wrong with it
-        return False

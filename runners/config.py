@@ -17,6 +17,7 @@ from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.synthetic import classes, counts, grouped, sources, synthetic
 from admmbda.methods import METHODS
 from admmbda.problem import options
+from admmbda.problem.budget import Budget
 from admmbda.tables import ReadOptions, partition
 
 Field = tuple[str, Any, Any]
@@ -62,6 +63,8 @@ class Options:
     name: str | None = None
     out: str | None = None
     fresh: bool = False
+    debug: bool = False
+    """Run the trials one by one in the driver's process, without Ray."""
     time_limit: float | None = None
     ray: RayConfig = field(default_factory=RayConfig)
     mlflow: MlflowConfig = field(default_factory=MlflowConfig)
@@ -74,6 +77,8 @@ class ExperimentConfig:
     methods: list[str] = field(default_factory=list)
     cases: list[list[str]] = field(default_factory=list)
     datasets: dict[str, Any] = field(default_factory=dict)
+    folder: str = ""
+    """From which the paths of `datasets` count."""
     versus: str = ""
     paper: list[Any] = field(default_factory=list)
 
@@ -108,10 +113,14 @@ def register() -> type:
     source: list[Field] = [("path", str, MISSING), ("target", str | None, None)]
     add("file", [*source, *keywords(partition), *keywords(ReadOptions)])
 
-    methods = {}
+    add("npz", [("_reader_", str, "npz"), *source, *keywords(partition)])
+
+    methods: dict[str, Callable[[], Any]] = {}
     for name, method in METHODS.items():
         fields = keywords(method.settings)
-        methods[name] = make_dataclass(name, fields)
+        # Users' experiments had the newer names first, so those also take a `_target_`.
+        defaults = {key: default for key, _, default in fields}
+        methods[name] = make_dataclass(name, fields) if method.usual else defaults.copy
         shorthand = [(key, hint, f"${{methods.{name}.{key}}}") for key, hint, _ in fields]
         add(name, [("name", str, name), *shorthand])
 
@@ -121,6 +130,9 @@ def register() -> type:
         ("repeats", int, 5),
         ("seed", int, 0),
         ("cv", int | None, None),
+        _section("budget", keywords(Budget, "clock")),
+        ("reference", str | None, None),
+        ("display_names", dict[str, Any], field(default_factory=dict)),
         _section("solver", keywords(options.Options, "loss", "penalty", "fit_intercept", "n_jobs")),
         (
             "methods",

@@ -46,10 +46,15 @@ class Feeder:
         # MLflow's import hides this, but not if the caller's thread resets the filters meanwhile.
         warnings.filterwarnings("ignore", "SOCKS support in urllib3")
         self._thread = threading.Thread(target=self._work, args=(config, sweep, seeds), daemon=True)
-        self._thread.start()
+
+    def start(self) -> None:
+        """Begin to open the store, if that has not begun."""
+        if self._thread.ident is None:
+            self._thread.start()
 
     def opened(self) -> "tuple[Store, SweepRun]":
         """Wait for the sweep's own run. Raises SweepError if MLflow cannot be reached."""
+        self.start()
         return self._opened.result()
 
     def add(self, job: Job, seed: int) -> None:
@@ -77,6 +82,8 @@ class Feeder:
     def stop(self) -> bool:
         """End the thread. True if MLflow was answering, and can be used from the caller's."""
         self._ended.set()
+        if self._thread.ident is None:
+            return False
         self._thread.join(timeout=2.0)
         if self._thread.is_alive() or self._down_since is not None or self._opened.exception():
             return False

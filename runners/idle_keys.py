@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from dataclasses import fields
 
-from admmbda.tables import Table
-from runners import trial
+from admmbda.methods import METHODS
+from runners.naming import data_name
 from runners.provenance import digest
 from runners.records import Experiment, Trial
 from runners.trees import Config, flatten
@@ -25,21 +24,25 @@ def idle_keys(given: Collection[str], jobs: list[Job], experiment: Experiment) -
             yield f"{key} has no effect: method.{setting} takes its place."
     if "model.loss" in given and all("_target_" in job.config["model"] for job in jobs):
         yield "model.loss has no effect: model._target_ is the loss."
+    named = running.union(data_name(job.config) for job in jobs)
+    for name in experiment.display_names:
+        key = f"display_names.{name}"
+        if name not in named and (key in given or name not in METHODS):
+            yield f"{key} has no effect: {name} is no method or data set of this sweep."
+    if experiment.reference and experiment.reference not in running:
+        yield f"reference has no effect: {experiment.reference} is not among this sweep's methods."
     known = {field.name for field in fields(Trial)}.union(*(flatten(job.config) for job in jobs))
     if experiment.versus and experiment.versus not in known:
         yield f"experiment.versus has no effect: {experiment.versus} is not a key of any case."
 
 
-def idle_noise(config: Config, table: Table | None, data_hash: str) -> Iterator[str]:
-    """The noise may pick the loss, or be added to the data, or neither."""
+def idle_noise(config: Config) -> Iterator[str]:
+    """For a problem that adds no noise. The noise may still pick the loss."""
     if config["model"]["name"] != "generalized":
-        other = config | {"noise": {"name": "LN" if config["noise"]["name"] == "GN" else "GN"}}
-        with suppress(Exception):  # a user's problem need not know every noise
-            if trial.hash_data(trial.make_data(other, 0, table)) == data_hash:
-                yield (
-                    f"noise has no effect: problem={config['problem']['name']} adds none, and "
-                    f"model={config['model']['name']} does not follow it."
-                )
+        yield (
+            f"noise has no effect: problem={config['problem']['name']} adds none, and "
+            f"model={config['model']['name']} does not follow it."
+        )
 
 
 def repeated_cases(cases: list[tuple[str, Config, str]]) -> Iterator[str]:
@@ -47,7 +50,7 @@ def repeated_cases(cases: list[tuple[str, Config, str]]) -> Iterator[str]:
     alike = defaultdict(list)
     for label, config, data_hash in cases:
         parts = [config[group] | {"name": ""} for group in ("model", "penalty", "solver")]
-        alike[digest(data_hash, parts, config.get("cv"))].append(label)
+        alike[digest(data_hash, parts, config.get("cv"), config.get("budget"))].append(label)
     for first, *others in alike.values():
         if others:
             yield (

@@ -2,11 +2,12 @@
 
 OUT/journal/journal.json          its id, and how often each job was run afresh
 OUT/journal/JOB-ROUND/SEED.json   a result
+OUT/journal/seeds-SWEEP.json      the seeds that a sweep has in MLflow
 """
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,6 +40,18 @@ class Journal:
         for job in jobs:
             self._rounds[job.key] = self._rounds.get(job.key, 0) + 1
         self._save_index()
+
+    def extends(self, sweep_id: str, seeds: dict[str, list[int]]) -> bool:
+        """Whether these seeds include all that the sweep has had. If so, it now has them."""
+        path, before = self._folder / f"seeds-{sweep_id}.json", {}
+        with suppress(FileNotFoundError, ValueError, KeyError):
+            before = codec.loads(path.read_bytes(), path)["seeds"]
+        if any(set(had) - set(seeds.get(job, ())) for job, had in before.items()):
+            return False
+        if seeds != before:
+            with writing(path):
+                write_atomic(path, codec.dumps(seeds=seeds))
+        return True
 
     def shelf(self, job: Job) -> str:
         """The name of the folder that holds the job's current results."""
@@ -84,7 +97,7 @@ def open_journal(out: Path, say: Callable[[str], None]) -> Iterator[Journal]:
     except OSError as error:
         raise SweepError(f"cannot use out={out}: {error.strerror}") from None
     try:
-        for left_by_a_crash in [*folder.glob("**/.*.tmp"), *out.glob(".results.csv.*.tmp")]:
+        for left_by_a_crash in [*folder.glob("**/.*.tmp"), *out.glob(".*.csv.*.tmp")]:
             left_by_a_crash.unlink()
         yield Journal(folder)
     finally:

@@ -20,13 +20,17 @@ def methods_of(config: Config, loss: Any, penalty: Any) -> Iterator[Config]:
     if chosen["name"] == "all":
         if extra := trial.arguments(chosen):
             raise SweepError(f"with method=all, write methods.METHOD.{next(iter(extra))}")
-        names = list(dict.fromkeys([*(config["experiment"]["methods"] or METHODS), *own]))
+        usual = [name for name, method in METHODS.items() if method.usual]
+        names = list(dict.fromkeys([*(config["experiment"]["methods"] or usual), *own]))
     for name in names:
         if name not in (*METHODS, *own):
             known = ", ".join([*METHODS, *own])
             raise SweepError(f"method {name} is not known; choose from {known}")
         settings = config["methods"][name] | trial.arguments(chosen)
         if name in own:
+            if name in METHODS:  # it takes that one's place, and not its defaults
+                defaults = vars(METHODS[name].settings()).items()
+                settings = dict(pair for pair in settings.items() if pair not in defaults)
             passed = {"_name_": settings["name"]} if "name" in settings else {}
             applied += 1
             yield _own(settings | passed | {"name": name})
@@ -44,7 +48,7 @@ def methods_of(config: Config, loss: Any, penalty: Any) -> Iterator[Config]:
 
 def _own(keys: Config) -> Config:
     name = str(keys["name"])
-    if name in ("all", *METHODS):
+    if name == "all" or (name in METHODS and METHODS[name].usual):
         raise SweepError(f"{name} is a built-in method: give {keys['_target_']} another name")
     try:
         function = trial.target_of(keys)

@@ -15,8 +15,11 @@ GROUPS = ("problem", "model", "noise", "penalty", "method", "experiment")
 # Names and paths hold spaces, accents and brackets, which Hydra's grammar would refuse or retype.
 _TEXT = {
     *("name", "out", "problem.path", "problem.target", "problem.sheet", "ray.address"),
+    *("reference", "experiment.folder"),
     *("mlflow.tracking_uri", "mlflow.experiment", "mlflow.ui_url", "mlflow.artifact_location"),
 }
+_RESOLVERS = ("now:", "hydra:", "oc.env:")
+"""The only interpolations in such a text."""
 _REMOVABLE = re.compile(r"(problem|model|penalty|method|methods\.[^.]+|solver)\..+")
 _HYDRAS_OWN = re.compile(r"hydra\.(sweeper\.params(\..+)?|searchpath|mode)")
 
@@ -65,9 +68,11 @@ def _parse(word: str, multirun: bool) -> Override:
     key, equals, value = word.partition("=")
     if key == "+experiment":  # the habit from projects where the group has no default
         key = "experiment"
-    if key in _TEXT and value != "null" and not value.startswith(("'", '"')):
+    if named := key_of(key).startswith("display_names."):
+        key = key if key.startswith("~") else f"++{key_of(key)}"
+    if (named or key in _TEXT) and value != "null" and not value.startswith(("'", '"')):
         parts = value.split(",") if multirun and key.startswith("problem.") else [value]
-        value = ",".join(map(quoted, parts))
+        value = ",".join(quoted(part, _RESOLVERS) for part in parts)
     try:
         return OverridesParser.create().parse_override(key + equals + value)
     except HydraException:
@@ -75,9 +80,10 @@ def _parse(word: str, multirun: bool) -> Override:
         raise SweepError(f"cannot read {hide_passwords(word)!r}: {advice}") from None
 
 
-def quoted(text: str) -> str:
-    """`text` as the value of an override that Hydra takes letter for letter."""
-    literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+def quoted(text: str, resolvers: tuple[str, ...] = ()) -> str:
+    """`text` as the value of an override that Hydra takes letter for letter, but for these."""
+    others = "".join(f"(?!{re.escape(name)})" for name in resolvers)
+    literal = re.sub(r"(\\*)\$\{" + others, r"\1\1\\${", text)
     return QuotedString(literal, Quote.single).with_quotes()
 
 

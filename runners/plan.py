@@ -1,27 +1,29 @@
 """From resolved configs to jobs: each is tried out, named and given its identity."""
 
+import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from admmbda.criteria import SquaredError
 from admmbda.datasets.dataset import Dataset
-from admmbda.tables import ReadOptions, Table, read_table
-from admmbda.tables.options import Roles
 from runners import trial
 from runners.checks import options_of
 from runners.config import Options
+from runners.data_files import DataFiles, Rows
+from runners.description import describe
 from runners.errors import SweepError, one_line
 from runners.idle_keys import idle_keys, idle_noise, repeated_cases
 from runners.methods import methods_of
+from runners.modules import needed_by
 from runners.naming import case_labels, differences, sweep_name
 from runners.overrides import key_of
-from runners.provenance import Code, code_here, digest, users_modules
+from runners.provenance import Code, code_here, digest
 from runners.records import Experiment
 from runners.scoring import Scorer
 from runners.trees import Config, flatten
@@ -29,6 +31,7 @@ from runners.trial import Job
 
 _CASE = ("problem", "model", "noise", "penalty", "solver")
 _NEWER_KEYS = [("penalty_factor", None), ("standardize", False), ("rule", "min"), ("direct", True)]
+_NEWER_KEYS += [("clip", None)]
 _NEWER_READING = ("dates", "date_order", "strip_suffix", "transpose")
 _MOST_TRIALS = 1_000_000
 
@@ -43,7 +46,7 @@ class Plan:
     experiment: Experiment
     jobs: list[Job]
     seeds: dict[str, list[int]]
-    tables: dict[str, Table]
+    tables: dict[str, Rows]
     code: Code
     data_hash: str
     notes: list[str]
@@ -66,39 +69,42 @@ def make_plan(configs: list[Config], words: Sequence[str] = ()) -> Plan:
     with threadpool_limits(1):
         of_config = [draft.case_of(config) for config in configs]
     cases = list(draft.cases.values())
-    # Before any method is imported, so that editing one's own does not run the baselines again.
-    shared = _code_of(case.config for case in cases)
     for config, case in zip(configs, of_config, strict=True):
         for method in methods_of(config, case.loss, case.penalty):
             _, its_seeds = case.methods.setdefault(digest(method), (method, set()))
             its_seeds.update(range(config["seed"], config["seed"] + config["repeats"]))
     methods = [method for case in cases for method, _ in case.methods.values()]
-    code = _code_of([*(case.config for case in cases), *({"method": m} for m in methods)])
+    code = _code_of(*(case.config for case in cases), *({"method": m} for m in methods))
+    # A debugger or a profiler slows a trial, so no other sweep takes its results.
+    debug = {"debug": True} if options.debug else {}
     jobs, seeds, labelled = [], {}, []
-    for case in cases:
-        labels = case_labels(case.config, [each.config for each in cases]) | {"case_id": case.id}
+    all_labels = case_labels([case.config for case in cases], [case.noisy for case in cases])
+    for case, labels in zip(cases, all_labels, strict=True):
         labelled.append((labels["case"], case.config, case.data_hash))
         for method, its_seeds in case.methods.values():
-            key = digest(case.id, method, (code if "_target_" in method else shared).hash)
+            config = {**case.config, "method": method, **debug}
+            own = _code_of(config)  # so editing one's method does not run the others again
+            key = digest(case.id, method, own.hash, *debug)
             peers = [other for other in methods if other["name"] == method["name"]]
             named = {"method": method["name"], "variant": ", ".join(differences(method, peers))}
-            jobs.append(Job(key, {**case.config, "method": method}, labels | named, case.table))
+            hashed = code.modules if own.modules else ()
+            jobs.append(Job(key, config, labels | named | {"case_id": case.id}, case.table, hashed))
             seeds[key] = sorted(its_seeds)
-    experiment = _experiment(configs)
+    experiment = describe(configs, jobs, draft.given)
     name = options.name or experiment.name or sweep_name(jobs)
     slug = re.sub(r"[^\w.]+", "-", name).strip("-.")[:60]
     folder = f"{slug}-{digest(sorted(digest(job.config) for job in jobs))[:6]}"
     out = os.path.expanduser(options.out or os.path.join("outputs", folder))
     data_hash = digest(sorted({case.data_hash for case in cases}))
-    tables = {table.digest: table for table in draft.tables.values()}
+    tables = {table.digest: table for table in draft.files.read.values()}
     idle = [*idle_keys(draft.given, jobs, experiment), *repeated_cases(labelled)]
-    notes = list(dict.fromkeys([*draft.notes, *idle]))
+    notes = list(dict.fromkeys([*draft.files.notes, *draft.notes, *idle]))
     return Plan(name, out, options, experiment, jobs, seeds, tables, code, data_hash, notes)
 
 
-def _code_of(configs: Iterable[Config]) -> Code:
+def _code_of(*configs: Config) -> Code:
     keys = (item for config in configs for item in flatten(config).items())
-    return code_here(users_modules(str(value) for key, value in keys if key.endswith("._target_")))
+    return code_here(needed_by(str(value) for key, value in keys if key.endswith("._target_")))
 
 
 @dataclass
@@ -106,6 +112,7 @@ class _Case:
     config: Config
     table: str | None
     data_hash: str
+    noisy: bool
     loss: Any
     penalty: Any
     methods: dict[str, tuple[Config, set[int]]] = field(default_factory=dict)
@@ -123,7 +130,8 @@ class _Case:
 class _Draft:
     given: list[str]
     cases: dict[str, _Case] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
+    files: DataFiles = field(default_factory=DataFiles)
+    noisy: dict[str, bool] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def case_of(self, config: Config) -> _Case:
@@ -141,70 +149,45 @@ class _Draft:
             if config["cv"] < 2:
                 raise SweepError(f"cv must be 2 or more, or null, not {config['cv']}")
             keys["cv"] = config["cv"]
+        for key, limit in config["budget"].items():
+            if limit is not None:
+                if not 0 < limit < math.inf:
+                    raise SweepError(f"budget.{key} must be positive, or null, not {limit}")
+                keys.setdefault("budget", {})[key] = limit
         if (identity := digest(keys)) not in self.cases:
             self.cases[identity] = self._try_out(keys)
         return self.cases[identity]
 
     def _try_out(self, config: Config) -> _Case:
         """Build the data and the problem of seed 0, which also shows whether the data changed."""
-        table = (
-            None
-            if "_target_" in config["problem"]
-            else self._table(config["problem"], config["model"].get("loss") == "logistic")
-        )
+        table = None
+        if "_target_" not in config["problem"]:
+            table = self.files.rows_of(config["problem"], config["model"].get("loss"))
         with _blaming(config, "problem"):
             _check_sizes(config["problem"])
             data = trial.make_data(config, 0, table)
             _check_rows(data)
             drawn = trial.hash_data(data)
             data_hash = digest(drawn, table.digest if table else None)
-        if "noise" in self.given:
-            self.notes += idle_noise(config, table, drawn)
+        noisy = table is None and self._gets_noise(config, drawn)
+        if "noise" in self.given and not noisy:
+            self.notes += idle_noise(config)
         with _blaming(config, "model"):
             loss = trial.make_loss(config)
         with _blaming(config, "penalty"):
             penalty = trial.make_penalty(config, data)
         with _blaming(config, "problem"):
             Scorer.of(data, trial.make_problem(config, data, loss, penalty))
-        return _Case(config, table.digest if table else None, data_hash, loss, penalty)
+        return _Case(config, table.digest if table else None, data_hash, noisy, loss, penalty)
 
-    def _table(self, keys: Config, classes: bool) -> Table:
-        if "path" not in keys:
-            raise SweepError(f"problem={keys['name']} has neither a _target_ nor a path")
-        names = [option.name for option in fields(ReadOptions)]
-        for key in keys.keys() - {
-            *names,
-            "name",
-            "path",
-            "target",
-            "val_fraction",
-            "test_fraction",
-        }:
-            raise SweepError(f"problem.{key} is not a key of a file")
-        for key in {"target", "val_fraction", "test_fraction"} - keys.keys():
-            raise SweepError(f"problem.{key} is needed")
-        try:
-            options = ReadOptions(**{name: keys[name] for name in names if name in keys})
-        except (ValueError, TypeError) as error:
-            raise SweepError(f"problem.{error}") from None
-        reading = digest(keys["path"], keys["target"], repr(options), classes)
-        if reading not in self.tables:
-            try:
-                path = os.path.expanduser(keys["path"])
-                self.tables[reading] = read_table(
-                    path,
-                    keys["target"],
-                    options,
-                    prefix="problem.",
-                    roles=Roles(classes=classes or None),
-                )
-            except (ValueError, OSError) as error:
-                raise SweepError(str(error)) from None
-            table = self.tables[reading]
-            self.notes += (
-                f"{os.path.basename(path)}: {note}" for note in (*table.notes, *table.warnings)
-            )
-        return self.tables[reading]
+    def _gets_noise(self, config: Config, drawn: str) -> bool:
+        """Whether the data of seed 0, whose hash is `drawn`, changes with the noise."""
+        other = config | {"noise": {"name": "LN" if config["noise"]["name"] == "GN" else "GN"}}
+        if (key := digest(config["problem"])) not in self.noisy:
+            self.noisy[key] = True
+            with suppress(Exception):  # a user's problem need not know every noise
+                self.noisy[key] = trial.hash_data(trial.make_data(other, 0)) != drawn
+        return self.noisy[key]
 
 
 @contextmanager
@@ -225,16 +208,3 @@ def _check_sizes(keys: Config) -> None:
 def _check_rows(data: Dataset) -> None:
     if data.X_test.shape != (len(data.y_test), data.X_train.shape[1]) or not len(data.y_test):
         raise ValueError(f"X_test of shape {data.X_test.shape} does not fit the other arrays")
-
-
-def _experiment(configs: list[Config]) -> Experiment:
-    """The sweep's experiment; under `-m experiment=a,b`, both in one."""
-    parts = list({c["experiment"]["name"]: c["experiment"] for c in configs}.values())
-    versus = {part["versus"] for part in parts}
-    return Experiment(
-        name=",".join(part["name"] for part in parts),
-        title="; ".join(part["title"] for part in parts if part["title"]),
-        description=" ".join(part["description"] for part in parts if part["description"]),
-        versus=versus.pop() if len(versus) == 1 else "",
-        paper=[row for part in parts for row in part["paper"]],
-    )

@@ -4,23 +4,23 @@ import hashlib
 import json
 import os
 import platform
-import site
 import subprocess
-import sys
-import sysconfig
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata, util
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from runners.modules import hash_of, source_of
+
 # A trial's figures depend on the first; the others are recorded only.
 _NUMERICAL = ("numpy", "scipy", "numba", "scikit-learn", "optuna", "hyperopt")
 _OTHERS = ("admmbda", "pandas", "faraway", "ray", "mlflow", "hydra-core", "matplotlib")
+_MEASURING = ("trial.py", "scoring.py", "stopwatch.py")
 _HERE = Path(__file__).resolve().parent
 
 
@@ -45,37 +45,9 @@ class Code:
 @cache
 def code_here(modules: tuple[str, ...]) -> Code:
     """The code that this process imports."""
-    sources = hashlib.sha256()
-    for root in filter(None, [_HERE / "trial.py", *map(source_of, ("admmbda", *modules))]):
-        for file in sorted(root.rglob("*.py")) if root.is_dir() else [root]:
-            sources.update(file.relative_to(root.parent).as_posix().encode() + file.read_bytes())
-    return Code(modules, sources.hexdigest(), tuple(_versions(_NUMERICAL).items()))
-
-
-def users_modules(targets: Iterable[str]) -> tuple[str, ...]:
-    """The packages of these `_target_`s, and whatever they imported that is not installed."""
-    names = {target.partition(".")[0] for target in targets} - {"admmbda", "runners"}
-    if names:
-        for name, module in list(sys.modules.items()):
-            file = vars(module).get("__file__") if hasattr(module, "__dict__") else None
-            if isinstance(file, str) and os.path.isabs(file) and not is_installed(Path(file)):
-                names.add(name.partition(".")[0])
-    ours = {"admmbda", "runners", "sitecustomize", "usercustomize"}
-    return tuple(sorted(name for name in names - ours if not name.startswith("__")))
-
-
-def source_of(module: str) -> Path | None:
-    """The file or the folder of a top-level module."""
-    spec = util.find_spec(module)
-    if spec is None:
-        return None
-    folder = next(iter(spec.submodule_search_locations or ()), None)
-    return Path(folder) if folder else Path(str(spec.origin)) if spec.has_location else None
-
-
-def is_installed(path: Path) -> bool:
-    homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return str(path).startswith(tuple(home + os.sep for home in homes))
+    ours = [_HERE / name for name in _MEASURING]
+    sources = digest(*map(hash_of, [*ours, *map(source_of, ("admmbda", *modules))]))
+    return Code(modules, sources, tuple(_versions(_NUMERICAL).items()))
 
 
 def packages() -> dict[str, str]:

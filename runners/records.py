@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from admmbda.arrays import Floats
 
 OK, NOT_CONVERGED, FAILED = "ok", "not_converged", "failed"
@@ -13,7 +15,7 @@ FIGURES = (
     *("floor_err", "mean_err", "precision", "recall"),
 )
 """The fields of a trial that are measurements."""
-STEPS = ("admm_steps", "direct_steps")
+STEPS = ("admm_steps", "direct_steps", "evaluations")
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +71,8 @@ class Trial:
     closing_times: tuple[float, ...] = ()
     closing_errors: tuple[float, ...] = ()
     """The steps that time to quality needs. Before format 3, only the history has them."""
+    evaluations: int | None = None
+    """How many λ the method solved at: those of its history, lost races and inner folds."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,13 @@ class History:
     chosen: int
     extras: dict[str, Floats] = field(default_factory=dict)
     """A method's own measures, NaN at the steps that lack them."""
+    evaluations: Floats | None = None
+    """How many the method had used by each step; unknown before format 4."""
+
+    @property
+    def counts(self) -> Floats:
+        """The evaluations, or where they are unknown, the number of steps."""
+        return np.arange(1.0, len(self.lam) + 1) if self.evaluations is None else self.evaluations
 
 
 @dataclass(frozen=True)
@@ -106,6 +117,8 @@ class Result:
     hardware: str = ""
     output: str = ""
     """What the trial printed, and its warnings."""
+    imports: dict[str, list[str]] = field(default_factory=dict)
+    """The path and hash of each of the user's modules that it loaded, and its job's key lacks."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +130,10 @@ class Experiment:
     description: str = ""
     versus: str = ""
     paper: list[dict[str, Any]] = field(default_factory=list)
+    reference: str = ""
+    """The method that the report is about, if the sweep names one."""
+    display_names: dict[str, str] = field(default_factory=dict)
+    """Of methods and data sets."""
 
 
 @dataclass(frozen=True)

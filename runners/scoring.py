@@ -1,15 +1,16 @@
 """The error of a model on a trial's test rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from admmbda.arrays import Floats, Matrix
+from admmbda.arrays import Floats, Matrix, Table
 from admmbda.criteria import HuberError, SquaredError
 from admmbda.datasets.dataset import Dataset
 from admmbda.losses import Squared
 from admmbda.problem import Problem
 from admmbda.problem.checks import as_weights
+from admmbda.problem.clipping import clipped
 from admmbda.problem.validation import Validation
 
 
@@ -19,6 +20,7 @@ class Scorer:
 
     X: Matrix
     judge: Validation
+    _clipped: dict[bytes, Matrix] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Dataset, problem: Problem) -> "Scorer":
@@ -32,8 +34,11 @@ class Scorer:
         guard = isinstance(criterion, HuberError)
         return cls(data.X_test, Validation.of(None if guard else criterion, loss, y, weights))
 
-    def __call__(self, coef: Floats, intercept: float = 0.0) -> float:
-        return self.judge.value(np.asarray(self.X @ coef) + intercept)
+    def __call__(self, coef: Floats, intercept: float = 0.0, limits: Table | None = None) -> float:
+        """A model that clips its columns clips those of the test rows too."""
+        if (key := b"" if limits is None else limits.tobytes()) not in self._clipped:
+            self._clipped[key] = clipped(self.X, limits)
+        return self.judge.value(np.asarray(self._clipped[key] @ coef) + intercept)
 
     def of_constant(self, data: Dataset) -> float:
         """The error of the training rows' mean; for the pinball loss, of their quantile."""

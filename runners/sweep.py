@@ -24,6 +24,9 @@ common keys (`--cfg job` prints them all):
   repeats=5 seed=0              how many seeds, and the first
   problem.path= problem.target= the table and its column, for problem=file
   cv=5                          tune on folds of the training and validation rows
+  budget.evaluations=           stop every method there, as does budget.seconds=
+  reference=                    the method that the report is about
+  debug=true                    run the trials in this process, without Ray
   out=                          the folder for results.csv, the report and the journal
   fresh=true                    run again what has already finished
   time_limit=                   seconds that one trial may take

@@ -17,18 +17,23 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from admmbda.arrays import Indices
 from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
+from admmbda.datasets.npz import Benchmark, GroupedRows
 from admmbda.losses import Family, Loss, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
+from admmbda.problem.budget import Budget
 from admmbda.problem.checks import as_weights, class_factors
 from admmbda.selection import Selection
 from runners.errors import one_line
+from runners.modules import imported_besides
 from runners.quality import closing_in
 from runners.records import FAILED, NOT_CONVERGED, OK, Detail, History, Result, Trial
 from runners.scoring import Scorer
+from runners.stopwatch import Stopwatch
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,14 @@ class Job:
     """A method on a case, for any seed. `key` covers its config, its data and the code.
 
     `labels` are the fields that all its trials share, and `table` the digest of its file, if any.
+    If it runs any code of the user's, `hashed` are the modules that the sweep's keys cover.
     """
 
     key: str
     config: dict[str, Any]
     labels: dict[str, Any]
     table: str | None = None
+    hashed: tuple[str, ...] = ()
 
     def trial(self, seed: int, status: str, **fields: Any) -> Trial:
         return Trial(job=self.key, seed=seed, status=status, **{**self.labels, **fields})
@@ -59,11 +66,13 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
         data = make_data(config, seed, table)
         data_hash = hash_data(data)
         loss, penalty = make_loss(config), make_penalty(config, data)
-        started_ms, start = _now_ms(), time.perf_counter()
-        problem = make_problem(config, data, loss, penalty)
-        set_up = time.perf_counter() - start
-        selection = method(problem, seed)
-        time_s = time.perf_counter() - start
+        started_ms, clock = _now_ms(), Stopwatch()
+        budget = Budget(**config.get("budget", {}), clock=clock)
+        with clock.running():
+            problem = replace(make_problem(config, data, loss, penalty), budget=budget)
+            began = time.perf_counter()
+            selection = method(problem, seed)
+            time_s = clock()
         test = Scorer.of(data, problem)
         trial = job.trial(
             seed,
@@ -78,11 +87,13 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
             val_measure=problem.judge.criterion.name,
             admm_steps=problem.final.work.admm_steps,
             direct_steps=problem.final.work.direct_steps,
+            evaluations=budget.total,
             **_scores(selection, data, test),
         )
-        detail = _detail(selection, data, test, problem, set_up)
+        detail = _detail(selection, data, test, problem, lambda seconds: clock.at(began + seconds))
         times, errors = closing_in(detail.history.time_s, detail.history.val_err)
-        return Result(replace(trial, closing_times=times, closing_errors=errors), detail)
+        trial = replace(trial, closing_times=times, closing_errors=errors)
+        return Result(trial, detail, imports=imported_besides(job.hashed) if job.hashed else {})
     except (Exception, SystemExit) as error:
         return job.failure(seed, one_line(error), traceback.format_exc(), socket.gethostname())
 
@@ -120,7 +131,9 @@ def arguments(section: dict[str, Any]) -> dict[str, Any]:
 
 def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
     keys = config["problem"]
-    if table is not None:
+    if isinstance(table, Benchmark):
+        data = table.partition(seed, keys["val_fraction"], keys["test_fraction"])
+    elif table is not None:
         from admmbda.tables import partition  # brings in pandas
 
         data = partition(table, seed, keys["val_fraction"], keys["test_fraction"])
@@ -186,10 +199,20 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
     X, y, weights = data.X_train, data.y_train, data.weights_train
     if "cv" not in config:
         return Problem.held_out(X, y, data.X_val, data.y_val, weights, data.weights_val, **keys)
-    from admmbda.problem.folds import deal_folds  # brings in scikit-learn
-
-    folds = deal_folds(config["cv"], y, as_weights(weights, len(y)), loss)
+    folds = _folds(config["cv"], data, loss)
     return Problem.cross_validated(X, y, folds, weights, **keys)
+
+
+def _folds(count: int, data: Dataset, loss: Family) -> list[tuple[Indices, Indices]]:
+    from sklearn.model_selection import GroupKFold, StratifiedGroupKFold  # slow to import
+
+    from admmbda.problem.folds import deal_folds
+
+    y = data.y_train
+    if isinstance(data, GroupedRows) and data.subjects is not None:
+        splitter = (StratifiedGroupKFold if stratified else GroupKFold)(count)
+        return list(splitter.split(y, y, data.subjects))
+    return deal_folds(count, y, as_weights(data.weights_train, len(y)), loss)
 
 
 def hash_data(data: Dataset) -> str:
@@ -236,7 +259,7 @@ def _scores(selection: Selection, data: Dataset, test: Scorer) -> dict[str, Any]
     found = selection.coef != 0
     scores = {
         "val_err": float(selection.val_error),
-        "test_err": test(selection.coef, selection.intercept),
+        "test_err": test(selection.coef, selection.intercept, selection.limits),
         "nnz": int(found.sum()),
         "short_solves": int(selection.short_solves),
         "gap": float(selection.gap),
@@ -255,15 +278,21 @@ def _scores(selection: Selection, data: Dataset, test: Scorer) -> dict[str, Any]
 
 
 def _detail(
-    selection: Selection, data: Dataset, test: Scorer, problem: Problem, set_up: float
+    selection: Selection,
+    data: Dataset,
+    test: Scorer,
+    problem: Problem,
+    shown: Callable[[float], float],
 ) -> Detail:
+    """`shown` gives the trial's time for one that the method measured."""
     steps, n_features = selection.history, len(selection.coef)
     history = History(
-        time_s=np.array([set_up + step.time_s for step in steps]),
+        time_s=np.array([shown(step.time_s) for step in steps]),
         lam=np.array([step.lam for step in steps]),
         val_err=np.array([step.val_error for step in steps]),
-        test_err=np.array([test(s.coef(n_features), s.intercept) for s in steps]),
+        test_err=np.array([test(s.coef(n_features), s.intercept, s.limits) for s in steps]),
         chosen=int(selection.chosen),
+        evaluations=np.array([step.evaluations for step in steps], dtype=float),
         extras={
             name: np.array([step.extras.get(name, np.nan) for step in steps])
             for name in sorted({name for step in steps for name in step.extras})

@@ -32,6 +32,8 @@ class Budget:
 
     def __post_init__(self) -> None:
         self.spent, self._open = 0, False
+        self.total = 0
+        """Over all searches, each of which has the whole budget."""
         self._searches: list[Any] = []
 
     def run(self, method: Callable[[], Selection]) -> Selection:
@@ -57,7 +59,7 @@ class Budget:
             limit = f"{self.evaluations} evaluations" if used_up else f"{self.seconds:g} s"
             self._note = f"stopped by its budget of {limit}"
             raise Spent if threading.get_ident() == self._thread else _SpentOnThread
-        self.spent += 1
+        self.spent, self.total = self.spent + 1, self.total + 1
 
     def mark(self, evaluator: Any, step: Step) -> Step:
         """Remember that this evaluator has a candidate, and give its step the count so far."""

@@ -1,2 +1,2 @@
-# Every method that applies, or those that the experiment lists.
+# The methods that the experiment lists, or else all that apply but nelder_mead and lbfgs.
 name: all

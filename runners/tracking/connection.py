@@ -10,8 +10,6 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import urlparse
-from urllib.request import url2pathname
 
 import sqlalchemy
 from mlflow import MlflowClient, MlflowException
@@ -20,6 +18,7 @@ from mlflow.entities import Experiment, Run, RunInfo
 
 from runners.errors import SweepError, hide_passwords, one_line
 from runners.tracking import sqlite
+from runners.tracking.places import ARTIFACTS, Places, as_path
 
 T = TypeVar("T")
 DEFAULT_URI = "sqlite:///mlflow.db"
@@ -35,7 +34,10 @@ class Busy(SweepError):
 
 
 class Connection:
-    """One experiment. With `create`, the experiment and a SQLite store are made if need be."""
+    """One experiment. With `create`, the experiment and a SQLite store are made if need be.
+
+    Connecting to a store that exists writes nothing to it.
+    """
 
     def __init__(
         self, uri: str | None, experiment: str, create: bool, artifacts: str | None = None
@@ -43,14 +45,16 @@ class Connection:
         self.uri = _completed(uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI)
         self.shown = hide_passwords(self.uri)
         self.file: Path | None = None
-        self._moved: tuple[str, str] | None = None
+        self._link: Path | None = None
+        self._places: Places | None = None
         with self.explaining():
             self.client = self._connect(create)
         found = self.patiently(lambda: self._experiment(experiment, _as_uri(artifacts), create))
         self.experiment_id, self.artifacts = found.experiment_id, found.artifact_location
         self.given = _GIVEN in found.tags
-        if self.file and not self.given:
-            self._follow(self.file)
+        if self._link and not self.given and self.artifacts.endswith(f"/{ARTIFACTS}"):
+            with self.explaining():
+                self._places = Places(self._link, self.experiment_id, self.artifacts)
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -101,6 +105,8 @@ class Connection:
                 copy = home / (under or "") / file.relative_to(folder)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
+            if self._places:
+                self._places.repoint([(run.run_id, run.artifact_uri)])
 
     def download(self, artifact_uri: str, name: str) -> bytes:
         if home := self.local(artifact_uri):
@@ -113,19 +119,21 @@ class Connection:
 
     def local(self, artifact_uri: str) -> Path | None:
         """Where these artifacts are on this machine; None if a server or a bucket has them."""
-        if self._moved and f"{artifact_uri}/".startswith(f"{self._moved[0]}/"):
-            artifact_uri = self._moved[1] + artifact_uri.removeprefix(self._moved[0])
-        parts = urlparse(artifact_uri)
-        if parts.scheme == "file":
-            return Path(url2pathname(parts.path))
-        return None if parts.scheme else Path(artifact_uri)
+        return self._places.of_run(artifact_uri) if self._places else as_path(artifact_uri)
+
+    def repoint(self) -> None:
+        """If the store's folder was moved or copied, let MLflow's UI find the artifacts too."""
+        if self._places:
+            with self.explaining():
+                self._places.repoint()
 
     def _connect(self, create: bool) -> MlflowClient:
         if self.uri.startswith("sqlite:///"):
-            self.file = path = Path(os.path.abspath(sqlalchemy.make_url(self.uri).database or ""))
+            self._link = Path(os.path.abspath(sqlalchemy.make_url(self.uri).database or ""))
+            self.file = path = self._link.resolve()
             if create:
                 sqlite.create(path)
-            elif not path.exists():
+            elif not sqlite.is_store(path):
                 raise SweepError(f"there is no MLflow store at {path}")
             # MLflow keeps its connections by URI, so a relative one would outlive a chdir.
             plain = not re.search(r"[?%#]", f"{path}{self.uri}")
@@ -144,7 +152,7 @@ class Connection:
             # The first tag makes the UI open on its runs table.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             tags |= {_GIVEN: "given"} if artifacts else {}
-            beside = (self.file.parent / sqlite.ARTIFACTS).as_uri() if self.file else None
+            beside = (self.file.parent / ARTIFACTS).as_uri() if self.file else None
             try:
                 self.client.create_experiment(name, artifacts or beside, tags)
             except MlflowException:  # another sweep may just have made it
@@ -163,16 +171,6 @@ class Connection:
                 "mlflow.artifact_location is for a new mlflow.experiment"
             )
         return found
-
-    def _follow(self, file: Path) -> None:
-        """If the folder was moved or copied, its artifacts are those beside the file."""
-        old, beside = self.artifacts, file.parent / sqlite.ARTIFACTS
-        former = self.local(old)
-        if former and former != beside and old.endswith(f"/{sqlite.ARTIFACTS}"):
-            if former.exists() and (not beside.exists() or former.samefile(beside)):
-                return  # only the file has moved, or this is another way to the same folder
-            self._moved, self.artifacts = (old, beside.as_uri()), beside.as_uri()
-            sqlite.relocate(file, *self._moved)
 
 
 def _completed(uri: str) -> str:

@@ -1,6 +1,8 @@
 """How a trial, a job and a sweep look in MLflow: names, params, tags, metrics and artifacts."""
 
+import getpass
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -20,8 +22,10 @@ from runners.trees import flatten
 
 SOLUTION, MANIFEST = "solution.json", "sweep.json"
 PARENT, CONTENT, PARTS = "mlflow.parentRunId", "content", "parts"
+USER = "mlflow.user"
 LONGEST_NAME = 250
 _LABELS = ("problem", "model", "noise", "loss", "penalty", "method", "case", "variant", "measure")
+_IN_LABELS = {"model.loss", "noise.loss", *(f"{label}.name" for label in _LABELS)}
 _FINAL = (*FIGURES, "n_hyperparameters", "short_solves", *STEPS)
 _MOST_NAMED_LAMBDAS = 3
 _MOST_STEPS = 12
@@ -46,6 +50,13 @@ class Child:
 
 def trial_key(job: str, seed: int) -> str:
     return f"{job}/{seed}"
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have a number and no name
+        return str(os.getuid())
 
 
 def part_name(number: int) -> str:
@@ -110,8 +121,9 @@ def of_job(results: Iterable[Result], sweep: SweepRecord, folder: Path) -> Child
 def _name(trial: Trial, seeds: str) -> str:
     """The method comes first, since the UI cuts long names short."""
     method = f"{trial.method} ({trial.variant})" if trial.variant else trial.method
-    rest = ", ".join(word for word in trial.case.split(", ") if word != trial.noise)
-    return f"{method} {trial.noise} {seeds} ({rest})"
+    words = trial.case.split(", ")
+    noise = f" {trial.noise}" * (trial.noise in words)
+    return f"{method}{noise} {seeds} ({', '.join(word for word in words if word != trial.noise)})"
 
 
 def _tags(trial: Trial, sweep: SweepRecord, own: dict[str, str]) -> dict[str, str]:
@@ -122,7 +134,7 @@ def _tags(trial: Trial, sweep: SweepRecord, own: dict[str, str]) -> dict[str, st
 def _params(trial: Trial, config: dict[str, Any], own: dict[str, Any]) -> list[Param]:
     params = {name: getattr(trial, name) for name in _LABELS} | own
     for key, value in flatten(config).items():
-        if not key.endswith((".name", ".loss")) and value is not None and value != []:
+        if key not in _IN_LABELS and value is not None and value != []:
             params[_safe(key)] = value
     return [Param(key, value) for key, value in _texts(params).items()]
 

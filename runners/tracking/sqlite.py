@@ -1,4 +1,4 @@
-"""A store in a SQLite file, with its artifacts beside it: making it, moving it, and its speed."""
+"""A store in a SQLite file: making it, and its speed. Its path has no link in it."""
 
 import os
 import shutil
@@ -15,7 +15,6 @@ from mlflow import MlflowClient
 
 from runners.files import replacing
 
-ARTIFACTS = "mlruns/sweeps"
 _LOCAL = {"ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay", "apfs", "ntfs"}
 """A write-ahead log needs memory that all users of the file share, so one machine's own disk."""
 _BUSY_S = 5
@@ -32,7 +31,7 @@ def _on_connect(connection: sqlalchemy.Connection) -> None:
 
 
 def _file_of(engine: sqlalchemy.Engine) -> str:
-    return os.path.abspath(engine.url.database or "") if engine.name == "sqlite" else ""
+    return os.path.realpath(engine.url.database or "") if engine.name == "sqlite" else ""
 
 
 def create(path: Path) -> None:
@@ -46,45 +45,61 @@ def create(path: Path) -> None:
             _synchronous[str(draft)] = "OFF"
             MlflowClient(f"sqlite:///{draft}")
             settle(draft)
-            for leftover in ("-wal", "-shm", "-journal"):  # of a store that was deleted
+            for leftover in (
+                "-wal",
+                "-shm",
+                "-journal",
+                "-switched",
+            ):  # of a store that was deleted
                 Path(f"{path}{leftover}").unlink(missing_ok=True)
             with replacing(path) as scratch:
                 shutil.copyfile(draft, scratch)
 
 
+def opened(path: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(path, _BUSY_S))
+
+
+def is_store(path: Path) -> bool:
+    """Asked before reading, since MLflow would write its tables into any other file."""
+    if not path.is_file():
+        return False
+    with opened(path) as db:
+        return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'runs'").fetchone())
+
+
 def choose_journal(path: Path) -> None:
-    """A write-ahead log on a local disk, and SQLite's slower default on any other."""
-    mode = "wal" if _file_system(path) in _LOCAL else "delete"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(path, _BUSY_S)) as db:
-        if db.execute(f"PRAGMA journal_mode = {mode}").fetchone()[0] == "wal":
+    """A write-ahead log for the time of a sweep, on a local disk.
+
+    A file beside the store says that the log is ours, so that the last of several sweeps, or the
+    next after a crash, knows to end it.
+    """
+    with suppress(sqlite3.Error, OSError), opened(path) as db:
+        mode = db.execute("PRAGMA journal_mode").fetchone()[0]
+        if mode != "wal" and _file_system(path) in _LOCAL:
+            _switched(path).touch()
+            mode = db.execute("PRAGMA journal_mode = wal").fetchone()[0]
+        if mode == "wal":
             # A power cut may then lose the last runs, which a rerun restores, but spoils nothing.
             _synchronous[str(path)] = "NORMAL"
 
 
 def settle(path: Path) -> None:
-    """Make it one plain file again. While others have it open, only empty the log into it."""
+    """Leave its journal mode as it was found. While others have it open, only empty the log."""
     _synchronous.pop(str(path), None)
     for engine in list(_engines):
         if _file_of(engine) == str(path):
             engine.dispose()
-    with suppress(sqlite3.Error), closing(sqlite3.connect(path, _BUSY_S)) as db:
+    with suppress(sqlite3.Error, OSError), opened(path) as db:
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         db.execute("PRAGMA busy_timeout = 0")
-        db.execute("PRAGMA journal_mode = delete")
+        ours = _switched(path).exists()
+        if ours and db.execute("PRAGMA journal_mode = delete").fetchone()[0] == "delete":
+            _switched(path).unlink()
 
 
-def relocate(path: Path, old: str, new: str) -> None:
-    """Point MLflow's absolute addresses to where the folder is now, so that its UI finds them too.
-
-    MLflow has no call for this. If it fails, as on a read-only copy, only the UI is the poorer.
-    """
-    with suppress(sqlite3.Error), closing(sqlite3.connect(path, _BUSY_S)) as db, db:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            db.execute(
-                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
-                {"old": old, "new": new},
-            )
+def _switched(path: Path) -> Path:
+    return Path(f"{path}-switched")
 
 
 def _file_system(path: Path) -> str:

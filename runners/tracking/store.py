@@ -52,6 +52,10 @@ class Store:
             run.log([Result(trial, sweep.detail(trial))])
         run.close("FINISHED")
 
+    def repoint(self) -> None:
+        """Tell MLflow where the artifacts are, if their folder has moved."""
+        self._connection.repoint()
+
     def sweeps(self) -> list[SweepEntry]:
         """Newest first."""
         return list(map(_entry, self._sweep_runs()))

@@ -36,8 +36,13 @@ class SweepRun:
         self._suspect: set[str] = set()
         if connection.file:
             sqlite.choose_journal(connection.file)
-        connection.patiently(self._begin)
-        self.refresh()
+        try:
+            connection.repoint()
+            connection.patiently(self._begin)
+            self.refresh()
+        except BaseException:
+            self._settle()
+            raise
 
     def _begin(self) -> None:
         connection, sweep = self._connection, self._sweep
@@ -109,6 +114,9 @@ class SweepRun:
         if sweep is not None:
             self._connection.patiently(lambda: self._describe(sweep))
         self._connection.patiently(lambda: self._client.set_terminated(self._info.run_id, status))
+        self._settle()
+
+    def _settle(self) -> None:
         if self._connection.file:
             sqlite.settle(self._connection.file)
 
@@ -152,7 +160,7 @@ class SweepRun:
     def _create(self, name: str, tags: dict[str, str], started_ms: int | None = None) -> RunInfo:
         experiment = self._connection.experiment_id
         return self._client.create_run(
-            experiment, started_ms, tags, name[: layout.LONGEST_NAME]
+            experiment, started_ms, tags | {layout.USER: layout.user()}, name[: layout.LONGEST_NAME]
         ).info
 
     def _describe(self, sweep: SweepRecord) -> None:

@@ -53,6 +53,7 @@ def test_documented_import_paths_still_lead_there():
 def test_a_trial_of_format_1_opens_whole_and_keeps_its_case():
     stored, result = json.loads(STORED), codec.decode_result(STORED, "the stored trial")
     again = json.loads(codec.encode_result(result))
+    assert again["detail"]["history"].pop("evaluations") is None
     assert stored["format"] == 1 and again["detail"] == stored["detail"]
     assert stored["trial"].items() <= again["trial"].items()
     assert result.trial.measure == "half the mean squared error" and not result.output

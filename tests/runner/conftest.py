@@ -1,11 +1,14 @@
+import importlib
 import shutil
 import signal
 import sys
+from functools import partial
 
 import pytest
 
-from runners.tracking import Store
-from tests.runner.support import PARTS, Process, Stage
+from runners import modules, provenance, report
+from runners.sweep import main
+from tests.runner.support import PARTS, Process, Stage, new_store
 
 
 @pytest.fixture
@@ -26,10 +29,7 @@ def start():
 
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
-    """Making a store takes seconds, and copying one does not."""
-    path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    Store(f"sqlite:///{path}", "Default", create=True)
-    return path
+    return new_store(tmp_path_factory.mktemp("store"))
 
 
 @pytest.fixture
@@ -45,3 +45,38 @@ def parts(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     yield tmp_path / "parts.py"
     sys.modules.pop("parts", None)
+
+
+@pytest.fixture
+def forget(tmp_path):
+    """Makes this process read the user's code anew, as the next command would."""
+
+    def forget():
+        provenance.code_here.cache_clear()
+        modules.hash_of.cache_clear()
+        for name, module in list(sys.modules.items()):
+            if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+                del sys.modules[name]
+        importlib.invalidate_caches()
+
+    forget()
+    yield forget
+    forget()
+
+
+@pytest.fixture
+def sweep_here(stage, forget, monkeypatch, capsys):
+    """The whole command under debug=true, in this process and without figures."""
+    monkeypatch.chdir(stage.folder)
+    monkeypatch.syspath_prepend(stage.folder)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(report, "write_report", partial(report.write_report, figure_cases=0))
+
+    def run(*words, code=0):
+        forget()
+        status, output = main([*words, "debug=true"]), "".join(capsys.readouterr())
+        assert status == code, output
+        return output
+
+    return run

@@ -28,6 +28,12 @@ def weighted(seed, noise):
     )
 
 
+def spiked(seed, noise):
+    data = tiny(seed, noise)
+    data.X_val[0] = data.X_test[0] = 50.0
+    return data
+
+
 class Power(Criterion):
     def __init__(self, power):
         self.power = power

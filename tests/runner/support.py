@@ -17,6 +17,7 @@ import pytest
 
 from runners.compose import compose
 from runners.plan import make_plan
+from runners.tracking import Store
 from runners.tracking.connection import Connection
 from runners.trial import run_trial
 
@@ -125,8 +126,21 @@ class Stage:
         return sorted(int(file.stem) for file in self.folder.glob("out/journal/*/[0-9]*.json"))
 
 
-def read_rows(out):
-    with open(Path(out, "results.csv"), newline="", encoding="utf-8") as file:
+@cache
+def _empty_store():
+    with tempfile.TemporaryDirectory() as folder:
+        Store(f"sqlite:///{folder}/mlflow.db", "Default", create=True)
+        return Path(folder, "mlflow.db").read_bytes()
+
+
+def new_store(folder):
+    """Making a store takes seconds, and copying one does not."""
+    (folder / "mlflow.db").write_bytes(_empty_store())
+    return folder / "mlflow.db"
+
+
+def read_rows(out, name="results.csv"):
+    with open(Path(out, name), newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 

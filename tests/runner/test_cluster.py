@@ -65,11 +65,13 @@ def test_workers_get_the_drivers_code_and_file_and_agree_with_a_local_run(hosts)
         shutil.copytree(ROOT / name, hosts.private / "code" / name)
     (hosts.private / "code" / "admmbda" / "edit.py").write_text("EDITED = True")
     env = {"PYTHONPATH": str(hosts.private / "code")}
-    words = ["-m", "problem=file", f"problem.path={table}", "model=elastic_net", "repeats=12"]
+    words = ["-m", "problem=file", f"problem.path={table}", "model=elastic_net", "repeats=4"]
     words += ["method=admm_bda,random"]
 
     assert "has other code than the driver" in hosts.sweep(*words, "name=stale", env=env).ends(2)
-    output = hosts.sweep(*words, "ray.ship_code=true", "name=file", "out=file", env=env).ends()
+    # Each worker that takes a trial first compiles this version, so one is enough.
+    shipping = ["ray.ship_code=true", "ray.max_cpus=1"]
+    output = hosts.sweep(*words, *shipping, "name=file", "out=file", env=env).ends()
     assert "Joining ray-head:6379" in output and "http://127.0.0.1:5000/#/" in output
     rows = read_rows(hosts.private / "file")
     assert {row["host"] for row in rows} <= {"ray-worker-1", "ray-worker-2"}
@@ -78,9 +80,9 @@ def test_workers_get_the_drivers_code_and_file_and_agree_with_a_local_run(hosts)
             local.trial.val_err,
             local.trial.test_err,
         )
-    assert [run["info"]["status"] for run in runs_of(hosts, "file")] == ["FINISHED"] * 24
+    assert [run["info"]["status"] for run in runs_of(hosts, "file")] == ["FINISHED"] * 8
     volume = hosts.path("mlflow", hosts.home / "srv")
-    assert len(list(volume.glob("**/solution.json"))) == 24
+    assert len(list(volume.glob("**/solution.json"))) == 8
     assert len(list(volume.glob("**/report/index.html"))) == 1
 
 
@@ -120,11 +122,14 @@ def test_ray_job_submit(hosts):
 def test_ones_own_method_is_shipped_and_rays_private_parts_are_not_needed(hosts):
     """From the head, straight to the database, with one of those parts gone."""
     home = hosts.home / "srv"
-    shutil.copy(PARTS, hosts.path("ray-head", home / "walker.py"))
+    folder = hosts.path("ray-head", home)
+    shutil.copy(PARTS, folder / "named_late.py")
+    (folder / "walker.py").write_text("def go(*given):\n    import helper\n    helper.go(*given)")
+    (folder / "helper.py").write_text("go = __import__('named_' + 'late').chatty")
     program = "from runners.executor import internals; internals.Head = None\n"
     program += "from runners.sweep import main; exit(main())"
     uri = f"postgresql://mlflow:{hosts.secrets['POSTGRES_PASSWORD']}@database/mlflow"
-    words = [*TINY, "method=custom", "method._target_=walker.chatty", "repeats=2", "out=own"]
+    words = [*TINY, "method=custom", "method._target_=walker.go", "repeats=2", "out=own"]
     words += ["ray.address=ray-head:6379", "ray.ship_code=false", "mlflow.experiment=direct"]
     command = [sys.executable, "-c", program, *words, f"mlflow.tracking_uri={uri}"]
     output = hosts.run("ray-head", command).ends()

@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from omegaconf import OmegaConf
 
 from admmbda.methods import METHODS
 from runners import CONF
@@ -20,7 +21,7 @@ from tests.runner.support import ROOT, TINY, plan_of
 CHOICES = [
     f"{file.parent.name}={file.stem}"
     for file in sorted(CONF.glob("*/*.yaml"))
-    if file.stem not in ("custom", "file")
+    if file.stem not in ("custom", "file", "npz", "real")
 ]
 
 
@@ -46,8 +47,9 @@ def test_every_method_has_a_config():
 
 
 def test_all_leaves_out_what_does_not_apply():
-    assert methods_of(plan_of(*TINY, "model=elastic_net")) == list(METHODS)
-    assert methods_of(plan_of(*TINY)) == [name for name in METHODS if name != "pgm_bda"]
+    usual = [name for name in METHODS if name not in ("nelder_mead", "lbfgs")]
+    assert methods_of(plan_of(*TINY, "model=elastic_net")) == usual
+    assert methods_of(plan_of(*TINY)) == [name for name in usual if name != "pgm_bda"]
 
 
 def test_the_loss_follows_the_noise():
@@ -115,6 +117,17 @@ def test_the_loss_follows_the_noise():
         ("method=optuna method.sampler=best", "tpe, cmaes, gp, qmc"),
         ("+methods.mine.points=3", "methods.mine.points is not a key"),
         ("+experiment.datasets.a=3", "must hold keys"),
+        ("budget.evaluations=0", "budget.evaluations must be positive"),
+        ("budget.seconds=nan", "budget.seconds must be positive"),
+        ("method=grid reference=tpe", "reference=tpe must be one of grid"),
+        ("display_names.tpe=grid", "gives two the same name"),
+        ("method=walk", "method=walk is not known; choose from admm_bda"),
+        ("debug=true time_limit=3", "use budget.seconds"),
+        ("debug=true ray.num_cpus=1", "leave out ray.num_cpus"),
+        ("experiment=real", "experiment.folder=data/real is not a folder"),
+        ("experiment.folder=data", "is for the files of experiment.datasets"),
+        ("+experiment.datasets.a={path:'*.csv'}", "no file matches *.csv"),
+        ("out=${hydra:runtime.output_dir}", "has no value in a sweep"),
         ("--config-dir absent", "absent is not a folder"),
     ],
 )
@@ -140,7 +153,8 @@ def test_an_experiment_spans_its_cases_and_the_command_line_wins():
 @pytest.mark.parametrize(
     "key",
     ["problem", "noise.name", "penalty._target_", "method.name", "methods", "methods.grid", "ray",
-     "solver", "solver.criterion", "experiment.cases", "experiment.methods", "problem._target_"],
+     "solver", "solver.criterion", "experiment.cases", "experiment.methods", "problem._target_",
+     "methods.lbfgs", "display_names"],
 )  # fmt: skip
 def test_no_shape_of_value_gives_a_traceback(key, value):
     with suppress(SweepError):
@@ -154,6 +168,7 @@ def test_no_shape_of_value_gives_a_traceback(key, value):
         ("method=grid method.points=3 methods.grid.points=4", "method.points takes its place"),
         ("problem=counts model=poisson noise=LN", "noise has no effect"),
         ("-m problem=bodyfat model=elastic_net noise=LN,GN", "the same data at seed 0"),
+        ("display_names.gird=Grid", "gird is no method or data set"),
         ("experiment.versus=problem.width", "problem.width is not a key of any case"),
         ("-m method=grid,tpe methods.tpe.trials=3 noise=LN,GN model=elastic_net", None),
     ],
@@ -201,6 +216,24 @@ def test_a_case_takes_paths_letter_for_letter_and_keys_that_only_it_has(tmp_path
     case = ["problem=file", f"problem.path={path}", "problem.target=Größe m²"]
     (job,) = experiment(tmp_path, f"experiment: {{cases: [{case}]}}")("problem.missing=fill").jobs
     assert job.labels["case"].startswith("mes données (1).csv")
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_the_time_is_one_for_all_jobs_and_hydras_keys_can_be_read(typed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    out = "${hydra:runtime.cwd}/runs/${now:%S-%f}"
+    plan = experiment(tmp_path, f"out: {'other' if typed else out}")
+    found = plan("-m", "noise=LN,GN", *TINY, *[f"out={out}"] * typed).out
+    assert re.fullmatch(re.escape(str(tmp_path)) + r"/runs/\d+-\d+", found)
+
+
+def test_jobs_share_the_reading_of_files_and_nothing_else(monkeypatch):
+    load, read = OmegaConf.load, []
+    monkeypatch.setattr(OmegaConf, "load", lambda file: read.append(file.name) or load(file))
+    words = ["experiment=table1", "noise=LN,GN", "method=grid,tpe", "+problem.name=a", "seed=1,2"]
+    configs = compose(words, multirun=True)
+    assert len(read) == len(set(read)) and len(configs) == 8
+    assert configs[-1:] == compose([re.sub(r"=.*,", "=", word) for word in words])
 
 
 def test_experiments_can_be_swept_together():

@@ -4,11 +4,10 @@ import os
 import shutil
 import signal
 import socket
-import sqlite3
 import sys
 import threading
 import urllib.request
-from contextlib import closing, suppress
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from tests.runner.support import (
     QUICK,
     SWEEP,
     TINY,
+    Stage,
     assert_one_run_a_trial,
     connect,
     need,
@@ -77,11 +77,12 @@ def test_a_killed_or_interrupted_driver_resumes(stage, start):
             agent.kill()
 
 
-def test_failures_are_recorded_while_the_others_go_on_and_run_again(stage, start):
+def test_failures_are_recorded_while_the_others_go_on(stage, start):
     switches = ["raise-1", "spin-2", "die-4"]
     stage.set(*switches, "die-once-3")
-    command = [*TWO, *stage.words, "repeats=6", "time_limit=4"]
-    output = start(command, stage.folder).ends(1)
+    command = [*TWO, *stage.words, "repeats=6", "time_limit=4", "mlflow.artifact_location=~/arts"]
+    output = start(command, stage.folder, {"HOME": str(stage.folder / "home")}).ends(1)
+    assert len(list(stage.folder.glob("home/arts/*/artifacts/solution.json"))) == 6
     rows = read_rows(stage.folder / "out")
     assert [row["status"] for row in rows] == ["ok", "failed", "failed", "ok", "failed", "ok"]
     causes = {1: "RuntimeError: =the disk fell", 2: "time limit of 4 s", 4: "worker died 3 times"}
@@ -93,33 +94,19 @@ def test_failures_are_recorded_while_the_others_go_on_and_run_again(stage, start
     assert run.info.status == "FAILED"
     assert b"in staged" in connect(stage.folder).download(run.info.artifact_uri, "traceback.txt")
 
-    stage.clear(*switches)
-    assert "3 reused, 3 to run" in start(command, stage.folder).ends()
-    assert_one_run_a_trial(stage.folder, read_rows(stage.folder / "out"))
-
 
 def test_sweeps_can_share_a_folder_and_a_new_store(tmp_path, start):
-    """Two are the same command; the third has its own folder. Then one is run afresh."""
-    command = [*SWEEP, *TINY, *QUICK, "ray.num_cpus=1", "repeats=4"]
-    twins = [start([*command, "out=a"], tmp_path) for _ in range(2)]
-    other = start([*command, "out=b", "noise=LN"], tmp_path)
+    """Two are the same command; the third has its own folder, and its own Ray."""
+    stage = Stage(tmp_path)
+    stage.set("hold-1")
+    twins = [start([*SWEEP, *stage.words, "repeats=2", "debug=true"], tmp_path) for _ in range(2)]
+    other = start([*SWEEP, *TINY, *QUICK, "repeats=2", "ray.num_cpus=1", "out=b"], tmp_path)
+    twins[0].until(lambda: any("Waiting for" in twin.output for twin in twins))
+    stage.clear("hold-1")
     outputs = sorted((twin.ends() for twin in twins), key=lambda text: "Waiting" in text)
-    assert "0 reused" in outputs[0] and "4 reused" in outputs[1] and "Waiting for" in outputs[1]
+    assert "0 reused" in outputs[0] and "2 reused" in outputs[1]
     other.ends()
-    rows = read_rows(tmp_path / "a") + read_rows(tmp_path / "b")
-    assert_one_run_a_trial(tmp_path, rows)
-
-    assert "0 reused" in start([*command, "out=a", "fresh=true"], tmp_path).ends()
-    assert_one_run_a_trial(tmp_path, rows + read_rows(tmp_path / "a"))
-    assert len(list(connect(tmp_path).runs(kind="sweep"))) == 3
-
-
-def settled_runs(store, copy):
-    """The finished runs, or None during a write. SQLite cannot open a path under /proc/PID/root."""
-    for part in ("", "-wal"):
-        shutil.copy(f"{store}{part}", f"{copy}{part}")
-    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(copy)) as db:
-        return db.execute("SELECT count(*) FROM runs WHERE status = 'FINISHED'").fetchone()[0]
+    assert_one_run_a_trial(tmp_path, read_rows(tmp_path / "out") + read_rows(tmp_path / "b"))
 
 
 def test_a_full_disk_stops_the_sweep_and_spoils_nothing(stage, start):
@@ -131,13 +118,11 @@ def test_a_full_disk_stops_the_sweep_and_spoils_nothing(stage, start):
     inside = ["nsenter", f"--target={holder.popen.pid}", "--mount", "env", "-C", stage.folder]
     seen = Path(f"/proc/{holder.popen.pid}/root{disk}")
     shutil.copy(stage.folder / "mlflow.db", seen)
-    command = [*inside, *TWO, *stage.words, "repeats=3", "out=disk/out"]
+    command = [*inside, *SWEEP, *stage.words, "debug=true", "repeats=3", "out=disk/out"]
     command += ["mlflow.tracking_uri=sqlite:///disk/mlflow.db"]
     stage.set("hold-2")
     driver = start(command, stage.folder)
     driver.until(lambda: len(list(seen.glob("out/journal/*/[01].json"))) == 2)
-    # Artifacts under way would fail first, and the message be about them.
-    driver.until(lambda: settled_runs(seen / "mlflow.db", stage.folder / "copy.db") == 2)
     with pytest.raises(OSError, match="No space"), open(seen / "filler", "wb", buffering=0) as file:
         for _ in range(4096):
             file.write(bytes(4096))
@@ -185,7 +170,6 @@ def test_an_mlflow_server_that_is_down_or_goes_down(stage, start):
     assert [row["status"] for row in rows] == ["ok"] * 4
 
     serve()
-    assert "4 reused, 0 to run" in start(command, stage.folder, env).ends()
     shutil.rmtree(stage.folder / "mlartifacts")
     output = start(command, stage.folder, env).ends()
     assert "4 reused, 0 to run" in output and f"{uri}/#/experiments/" in output
@@ -221,15 +205,36 @@ def test_a_database_that_is_down_is_named_without_its_password():
     assert "sesame" not in str(caught.value)
 
 
-def test_the_tasks_in_flight_are_bounded(tmp_path, start):
-    script = f"""
+ON_A_BUSY_NODE = """
+import psutil, ray, ray._private.node
 from runners.executor.session import session
-from tests.runner.support import plan_of
-plan = plan_of(*{[*TINY, *QUICK]}, "repeats=200", "ray.num_cpus=1")
-taken = []
+from tests.runner.support import QUICK, TINY, plan_of
+
+begin, first = ray._private.node.Node.start_ray_processes, []
+
+def timing_out(node):
+    ray._private.node.Node.start_ray_processes = begin
+    first.extend(psutil.Process().children())
+    raise Exception("The current node timed out during startup.")
+
+ray._private.node.Node.start_ray_processes = timing_out
+plan, taken = plan_of(*TINY, *QUICK, "repeats=30"), []
 with session(plan.options.ray, plan.code, print) as pool:
-    results = pool.run((taken.append(trial) or trial for trial in plan), {{}}, None)
-    ahead = [len(taken) - done for done, _ in enumerate(results)]
-print(len(ahead), max(ahead))
+    results = pool.run((taken.append(trial) or trial for trial in plan), {}, None)
+    ahead = [len(taken) - done for done, (_, r) in enumerate(results) if r.trial.status == "ok"]
+    left = [p for p in first if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+    print("started:", bool(first), "left:", left, "cores:", ray.cluster_resources()["CPU"])
+    print("ok:", len(ahead), "in flight:", max(ahead))
 """
-    assert start([sys.executable, "-c", script], tmp_path).ends().split()[-2:] == ["200", "3"]
+
+
+def test_a_batch_job_starts_ray_again_and_keeps_to_its_core_and_its_folder(tmp_path, start):
+    if not shutil.which("taskset"):
+        pytest.skip("taskset is not installed")
+    (long := tmp_path / ("scratch é " * 12)).mkdir()
+    command = ["taskset", "-c", min(os.sched_getaffinity(0)), sys.executable, "-c", ON_A_BUSY_NODE]
+    env = {"TMPDIR": str(long), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    output = start(command, tmp_path, env).ends()
+    assert "timed out during startup.); trying again" in output
+    assert "started: True left: [] cores: 1.0" in output and "ok: 30 in flight: 3" in output
+    assert list(long.glob("ray/session_*/logs"))

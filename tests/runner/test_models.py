@@ -89,6 +89,18 @@ def test_the_solvers_keys_and_a_users_weights_and_criterion_reach_the_fit(parts)
     assert "Errors are Power" in table
 
 
+@pytest.mark.parametrize("clip", [0.2, "auto"])
+def test_a_model_that_clips_is_scored_on_clipped_test_rows(clip, parts):
+    keys = ["problem=custom", "problem._target_=parts.spiked", "model=elastic_net"]
+    (result, _), data = only(*keys, f"solver.clip={clip}"), __import__("parts").spiked(0, "GN")
+    model = fitted(BilevelRegressor(fit_intercept=False, clip=clip), data)
+    expected = pytest.approx(np.mean((model.predict(data.X_test) - data.y_test) ** 2) / 2)
+    history = result.detail.history
+    assert result.trial.test_err == expected == history.test_err[history.chosen]
+    assert result.trial.test_err < data.test_error(model.coef_) / 10
+    assert result.trial.evaluations >= history.evaluations[-1] >= len(history.lam)
+
+
 def test_sources_come_from_the_problem_or_from_blocks():
     sizes = ["problem.n_sparse=10", "problem.n_useless=10", "model=elastic_net"]
     words = ["problem=sources", *sizes, "penalty=source_elastic_net"]
@@ -99,8 +111,8 @@ def test_sources_come_from_the_problem_or_from_blocks():
 @pytest.mark.parametrize(
     "words, message",
     [
-        ("model=logistic", "needs y of 0 or 1"),
-        ("model=poisson", "y is negative at row"),
+        ("model=logistic", "needs y(_val)? of 0 or 1"),
+        ("model=poisson", "y(_val)? is negative at row"),
         ("model=quantile model.quantile=2", "between 0 and 1"),
         ("+model.quantile=0.9", "needs loss='quantile'"),
         ("+model.class_weight=balanced", "needs the logistic loss"),

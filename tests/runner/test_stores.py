@@ -1,14 +1,10 @@
-"""A store outlives a move, a deletion, a busy server and a release."""
+"""A store outlives a move, a deletion, a busy server and a colleague's look."""
 
-import io
-import os
 import shutil
 import sqlite3
-import subprocess
-import sys
-import tarfile
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,13 +13,13 @@ from mlflow import MlflowClient, MlflowException
 
 from runners.errors import SweepError
 from runners.records import Result
-from runners.report import write_report
+from runners.report.__main__ import main
 from runners.tracking import Store, layout, sqlite
 from runners.tracking.connection import Connection
+from runners.tracking.places import Places
 from tests.report.conftest import made_up_sweep
-from tests.runner.support import ROOT, SWEEP, TINY, connect, read_rows, trial_runs
+from tests.runner.support import connect, trial_runs
 
-RELEASE = "4b0ac75"
 SWEEP_OF_SIX = made_up_sweep({"admm_bda": (1, 1), "grid": (3, 2)}, range(3))
 
 
@@ -42,28 +38,6 @@ def save_per_job(store, sweep):
     run.close("FINISHED")
 
 
-def test_a_sweep_stored_by_the_release_opens_whole_after_a_move(tmp_path, start):
-    packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if packed.returncode:
-        pytest.skip(f"this checkout lacks commit {RELEASE}")
-    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
-        archive.extractall(tmp_path / "code", filter="data")
-    (old := tmp_path / "old").mkdir()
-    words = ["-m", *TINY, "model=elastic_net", "method=admm_bda,grid", "methods.grid.points=3"]
-    words += ["repeats=2", "out=out", "ray.num_cpus=1"]
-    start([*SWEEP, *words], old, {"PYTHONPATH": str(tmp_path / "code"), "NUMBA_OPT": "0"}).ends()
-    new = old.rename(tmp_path / "new é")
-    store = store_in(new)
-    sweep, rows = store.load(store.sweeps()[0].id), read_rows(new / "out")
-    for trial, row in zip(sweep.trials, rows, strict=True):
-        assert (trial.time_s, trial.test_err) == (float(row["time_s"]), float(row["test_err"]))
-        assert np.count_nonzero(sweep.detail(trial).coef) == int(row["nnz"])
-    table = write_report([sweep], tmp_path, 0).with_name("table.md").read_text(encoding="utf-8")
-    before = (new / "out" / "report" / "table.md").read_text(encoding="utf-8")
-    assert set(before.splitlines()) <= set(table.splitlines()) and "Time to quality" in table
-    assert not old.exists()
-
-
 @pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
 @pytest.mark.parametrize("writable", [True, False])
 def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, monkeypatch):
@@ -71,7 +45,7 @@ def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, mon
     store_in(old, empty_store).save(SWEEP_OF_SIX)
     carry(old, new)
     if not writable:
-        monkeypatch.setattr(sqlite, "relocate", lambda *_: None)
+        monkeypatch.setattr(Places, "repoint", lambda *_: None)
     before = sorted(old.rglob("*"))
     store_in(new).save(made_up_sweep(seeds=[0], name="later"))
     assert sorted(old.rglob("*")) == before and old.exists() == bool(before)
@@ -79,6 +53,48 @@ def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, mon
     assert store_in(new).load("a sweep").trials == SWEEP_OF_SIX.trials
     if writable:  # as MLflow's own UI would find them
         assert all(connect(new).client.list_artifacts(r.info.run_id) for r in trial_runs(new))
+
+
+def addresses(folder):
+    connection = connect(folder)
+    return [connection.artifacts, *sorted(run.info.artifact_uri for run in connection.runs())]
+
+
+@pytest.mark.parametrize("carry", [Path.symlink_to, lambda to, file: shutil.copy(file, to)])
+def test_a_link_or_a_copy_of_the_file_alone_moves_no_address(carry, tmp_path, empty_store):
+    theirs, mine = tmp_path / "theirs", tmp_path / "mine"
+    store_in(theirs, empty_store).save(SWEEP_OF_SIX)
+    before = addresses(theirs)
+    (mine / "mlruns" / "sweeps").mkdir(parents=True)
+    carry(mine / "mlflow.db", theirs / "mlflow.db")
+    uri = f"--tracking-uri=sqlite:///{mine}/mlflow.db"
+    assert main([uri, "--list"]) == main([uri, "--figures=0", f"--out={mine}"]) == 0
+    assert addresses(mine) == addresses(theirs) == before
+    store_in(mine).save(made_up_sweep(seeds=[0], name="later"))
+    assert set(before) < set(addresses(mine)) and not list(mine.glob("mlruns/sweeps/*"))
+
+
+def test_listing_writes_nothing_and_a_report_moves_only_what_is_there(tmp_path, empty_store):
+    store_in(tmp_path / "old", empty_store).save(SWEEP_OF_SIX)
+    store_in(tmp_path / "old").save(made_up_sweep({"tpe": (1, 1)}, [0], name="later"))
+    new = (tmp_path / "old").rename(tmp_path / "new")
+    shutil.rmtree(new / "mlruns" / "sweeps" / trial_runs(new)[-1].info.run_id)
+    (new / "other.db").touch()
+    before = {file: file.read_bytes() for file in new.glob("*.db*")}
+    assert main([f"--tracking-uri=sqlite:///{new}/other.db", "--list"]) == 2
+    assert main([f"--tracking-uri=sqlite:///{new}/mlflow.db", "--list"]) == 0
+    assert {file: file.read_bytes() for file in new.glob("*.db*")} == before
+    store_in(new).repoint()
+    assert sum("/old/" in address for address in addresses(new)) == 1
+
+
+def test_a_file_that_was_moved_alone_is_restored_beside_itself(tmp_path, empty_store):
+    store_in(tmp_path / "old", empty_store).save(SWEEP_OF_SIX)
+    new = (tmp_path / "old").rename(tmp_path / "new")
+    shutil.rmtree(new / "mlruns")
+    store_in(new).save(SWEEP_OF_SIX)
+    assert all(address.startswith(new.as_uri()) for address in addresses(new))
+    assert store_in(new).load("a sweep").trials == SWEEP_OF_SIX.trials
 
 
 @pytest.mark.parametrize("save", [Store.save, save_per_job])
@@ -144,22 +160,31 @@ def test_one_busy_answer_stops_neither_opening_nor_closing(
 
 
 @pytest.mark.parametrize(
-    ("system", "mode"), [("ext4", "wal"), ("nfs4", "delete"), ("lustre", "delete")]
+    ("system", "found", "mode"),
+    [
+        ("ext4", "delete", "wal"),
+        ("nfs4", "delete", "delete"),
+        ("ext4", "wal", "wal"),
+        ("lustre", "wal", "wal"),
+    ],
 )
-def test_the_write_ahead_log_is_for_local_disks_and_ends_with_the_sweep(
-    system, mode, tmp_path, empty_store, monkeypatch
+def test_the_write_ahead_log_is_for_local_disks_and_the_mode_is_left_as_found(
+    system, found, mode, tmp_path, empty_store, monkeypatch
 ):
-    def journal_mode():
+    def journal_mode(change=""):
         with closing(sqlite3.connect(tmp_path / "mlflow.db")) as db:
-            return db.execute("PRAGMA journal_mode").fetchone()[0]
+            return db.execute(f"PRAGMA journal_mode{change}").fetchone()[0]
 
     mounts = [("/", "xfs"), (str(tmp_path), system), (str(tmp_path / "other"), "xfs")]
     mounts = [SimpleNamespace(mountpoint=point, fstype=kind) for point, kind in mounts]
     monkeypatch.setattr(sqlite.psutil, "disk_partitions", lambda all: mounts)
-    run = store_in(tmp_path, empty_store).open(SWEEP_OF_SIX, {})
+    shutil.copy(empty_store, tmp_path)
+    journal_mode(f" = {found}")
+    store_in(tmp_path).open(SWEEP_OF_SIX, {})  # as by a sweep that was then killed
+    run = store_in(tmp_path).open(SWEEP_OF_SIX, {})
     assert journal_mode() == mode
     run.close("FINISHED")
-    assert journal_mode() == "delete" and not list(tmp_path.glob("mlflow.db-*"))
+    assert journal_mode() == found and not list(tmp_path.glob("mlflow.db-*"))
 
 
 def test_a_tilde_is_the_home_folder_and_artifacts_go_where_asked(
@@ -171,21 +196,3 @@ def test_a_tilde_is_the_home_folder_and_artifacts_go_where_asked(
     assert len(list(tmp_path.glob("there/**/solution.json"))) == 6
     with pytest.raises(SweepError, match=r"keeps its artifacts in .*there"):
         Connection("sqlite:///~/mlflow.db", "admmbda", True, "~/elsewhere")
-
-
-def test_a_batch_job_uses_its_own_cores_and_a_long_temporary_folder(stage, start):
-    if not shutil.which("taskset"):
-        pytest.skip("taskset is not installed")
-    (long := stage.folder / ("scratch é " * 12)).mkdir()
-    script = """
-import ray
-from runners.executor.session import session
-from tests.runner.support import QUICK, TINY, plan_of
-plan = plan_of(*TINY, *QUICK, "repeats=1")
-with session(plan.options.ray, plan.code, print) as pool:
-    print([r.trial.status for _, r in pool.run(plan, {}, None)], ray.cluster_resources()["CPU"])
-"""
-    core = min(os.sched_getaffinity(0))
-    command = ["taskset", "-c", core, sys.executable, "-c", script]
-    assert "['ok'] 1.0" in start(command, stage.folder, {"TMPDIR": str(long)}).ends()
-    assert list(long.glob("ray/session_*/logs"))

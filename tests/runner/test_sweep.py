@@ -17,6 +17,7 @@ WORDS = [
     *("-m", "noise=LN,GN,UN", "repeats=2", *TINY, "methods.grid.points=3"),
     *(f"methods.{name}.trials=4" for name in ("random", "tpe", "optuna")),
     *("methods.admm_bda_paper.max_steps=3", "methods.admm_bda_paper.inner_steps=20"),
+    *("+methods.loud._target_=parts.chatty", "+methods.loud.lines=9000"),
 ]
 
 
@@ -24,6 +25,7 @@ WORDS = [
 def done(tmp_path_factory):
     """One sweep in an empty folder; where that is possible, traced and without a network."""
     folder, home = tmp_path_factory.mktemp("sweep"), tmp_path_factory.mktemp("home")
+    shutil.copy(support.PARTS, folder)
     command, trace = [*SWEEP, *WORDS], home / "trace"
     if shutil.which("strace") and shutil.which("ip") and support.may_unshare():
         alone = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
@@ -50,21 +52,30 @@ def done(tmp_path_factory):
 
 
 def test_it_shows_progress_a_table_and_the_way_to_the_ui(done):
-    assert "42 trials, 0 reused, 42 to run" in done.output and "42/42" in done.output
+    assert "48 trials, 0 reused, 48 to run" in done.output and "48/48" in done.output
     assert len(re.findall(r"^grid .*±.*±.*±", done.output, re.MULTILINE)) == 3
     assert "run `mlflow ui`" in done.output
     experiment, view = re.search(r"experiments/(\d+)/runs\?.*Key=(\w+)", done.output).groups()
     client = connect(done.folder).client
     saved = client.get_experiment(experiment).tags[f"mlflow.sharedViewState.{view}"]
     query = json.loads(json.loads(saved)["state"])["searchFilter"]
-    assert len(client.search_runs([experiment], query)) == 43
+    assert len(client.search_runs([experiment], query)) == 49
     narrowed = f"{query} and params.method = 'tpe' and params.noise = 'LN'"
     assert sorted(run.info.run_name for run in client.search_runs([experiment], narrowed)) == [
         f"tpe LN seed {seed} (synthetic, l1, elastic_net)" for seed in (0, 1)
     ]
 
 
-def test_results_do_not_depend_on_scheduling(done):
+def test_what_a_trial_prints_is_kept(done):
+    assert "6 trials printed or warned" in done.output and "mind the gap" in done.output
+    log = (done.out / "output.log").read_text(encoding="utf-8")
+    assert log.count("mind the gap\n") == log.count("C says") == log.count("left out]") == 6
+    run = next(r for r in support.trial_runs(done.folder) if r.data.params["method"] == "loud")
+    assert b"says hello" in connect(done.folder).download(run.info.artifact_uri, "output.txt")
+
+
+@pytest.mark.filterwarnings("ignore:mind the gap")
+def test_results_do_not_depend_on_scheduling(done, parts):
     alone = [result.trial for result in results_of(plan_of(*WORDS))]
     for row, trial in zip(done.rows, alone, strict=True):
         for name in ("problem", "model", "noise", "method", "seed", "status", "nnz"):
@@ -99,7 +110,7 @@ def test_a_trial_is_a_run_with_its_history_solution_and_config(done):
     assert (parent.info.run_name, parent.info.status) == ("synthetic LN,GN,UN", "FINISHED")
 
 
-def test_the_sweep_holds_its_report_and_what_repeats_it(done):
+def test_the_sweep_holds_its_report_and_what_repeats_it(done, parts, forget):
     connection = connect(done.folder)
     (run,) = connection.runs(kind="sweep")
     page = connection.download(run.info.artifact_uri, "report/index.html")

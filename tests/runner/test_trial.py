@@ -69,6 +69,35 @@ def test_the_timer_covers_the_problem_and_not_the_data(monkeypatch):
     assert result.trial.time_s == result.detail.history.time_s[0] == 1
 
 
+SLOW_TO_START = """
+import numba, numba.core.event
+
+class Compiling(numba.core.event.Listener):
+    def on_start(self, _): CLOCK[0] += 1000
+    def on_end(self, _): pass
+
+def select(objective, seed):
+    CLOCK[0] += 1
+    objective(objective.high)
+    import heavy
+    with numba.core.event.install_listener("numba:compile", Compiling()):
+        numba.njit(lambda x: x + 1)(1)
+    CLOCK[0] += 2
+    objective(objective.low)
+"""
+
+
+def test_a_users_imports_and_compilation_are_neither_timed_nor_charged(parts, forget, monkeypatch):
+    parts.with_name("late.py").write_text(f"CLOCK = [1.0]\n{SLOW_TO_START}")
+    parts.with_name("heavy.py").write_text("import late\nlate.CLOCK[0] += 100")
+    words = ["method=custom", "method._target_=late.select", "budget.seconds=50", "repeats=1"]
+    plan, clock = plan_of(*TINY, *words), __import__("late").CLOCK
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    (result,) = results_of(plan)
+    assert clock[0] > 1100 and result.trial.time_s == 3 and not result.trial.notes
+    assert list(result.detail.history.time_s) == [1, 3]
+
+
 def test_test_rows_steer_no_method(monkeypatch):
     plan = plan_of(*TINY, "model=elastic_net", "repeats=1", "methods.pgm_bda.max_steps=3")
     honest, make = results_of(plan), trial.make_data
@@ -141,16 +170,20 @@ def test_a_users_own_parts_by_override_and_by_yaml(parts, tmp_path):
 
 
 class TestIdentity:
+    @pytest.fixture(autouse=True)
+    def _anew(self, forget):
+        self.forget = forget
+
     def key(self, *words):
-        provenance.code_here.cache_clear()
+        self.forget()
         (job,) = plan_of(*QUICK, *words).jobs
-        provenance.code_here.cache_clear()
         return job.key
 
     def test_covers_the_config_and_not_where_or_how_often(self):
         changes = ["noise=LN", "problem.n_val=21", "solver.tol=1e-5", "methods.tpe.trials=3"]
         noise, rows, tol, unrelated = map(self.key, changes)
         assert len({self.key(), noise, rows, tol, self.key("method.points=5")}) == 5
+        assert len({self.key(), self.key("debug=true"), self.key("budget.seconds=9")}) == 3
         assert self.key() == unrelated == self.key("repeats=9", "out=a", "ray.num_cpus=1", "seed=2")
 
     def test_covers_one_cell_of_a_file(self, tmp_path):

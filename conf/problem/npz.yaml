@@ -1,0 +1,3 @@
+# Benchmark arrays, with any classes, sources and groups: problem.path=FILE.npz.
+defaults:
+  - /schema/npz@_here_
