@@ -3,9 +3,11 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from runners.errors import SweepError
+from runners.records import SweepRecord
 from runners.report import FIGURE_CASES, escaping, terminal_table, write_report
 
 
@@ -34,10 +36,20 @@ def _run(arguments: argparse.Namespace) -> None:
             return
         wanted = [entry.id for entry in entries[: None if arguments.all else 1]]
     sweeps = list({sweep.id: sweep for sweep in map(store.load, wanted)}.values())
+    store.repoint()
+    if arguments.reference is not None:
+        sweeps = _about(arguments.reference, sweeps)
     print(terminal_table(sweeps))
     name = sweeps[0].id[:8] + (f"-and-{len(sweeps) - 1}-more" if len(sweeps) > 1 else "")
     page = write_report(sweeps, arguments.out or Path("outputs", name), arguments.figures)
     print(f"\nReport: {page}")
+
+
+def _about(reference: str, sweeps: list[SweepRecord]) -> list[SweepRecord]:
+    methods = dict.fromkeys(trial.method for sweep in sweeps for trial in sweep.trials)
+    if reference not in methods:
+        raise SweepError(f"--reference {reference} must be one of {', '.join(methods)}")
+    return [replace(s, experiment=replace(s.experiment, reference=reference)) for s in sweeps]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -68,6 +80,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument(
         "--experiment", default="admmbda", metavar="NAME", help="in MLflow (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--reference", metavar="METHOD", help="compare with this one (default: the sweep's own)"
     )
     parser.add_argument(
         "--figures",

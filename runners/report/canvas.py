@@ -10,6 +10,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLocator
 
 from runners.report.escaping import plain
 from runners.report.palette import Style
@@ -27,6 +28,7 @@ from runners.report.palette import Style
 GREY = "#555555"
 WIDTH = 4.0  # inches, as are the margins
 _LEFT, _RIGHT, _BELOW, _LINE = 0.72, 0.12, 0.48, 0.18
+_GAP, _LETTER = 0.16, 0.08
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _THEME = {
     "font.size": 9,
@@ -74,7 +76,7 @@ def sheet(
     def write(x: float, y: float, text: str, **options: Any) -> None:
         figure.text(x / WIDTH, y / height, text, **options)
 
-    span, gap = WIDTH - _LEFT - _RIGHT, 0.16
+    span, gap = WIDTH - _LEFT - _RIGHT, _GAP
     write(0.06, height - 0.07, "\n".join(lines), va="top")
     write(_LEFT + span / 2, below - 0.4, xlabel, ha="center")
     write(0.06, below + (rows * step - heading) / 2, ylabel, va="center", rotation=90)
@@ -131,12 +133,22 @@ def log_axis(axes: Axes, which: str, values: Any, ticks: int = 6, least_pad: flo
     low, high = np.log10([shown.min(), shown.max()]) if shown.size else (0.0, 0.0)
     pad = max(0.06 * (high - low), least_pad)
     low, high = low - pad, high + pad
-    axes.set(**{f"{which}scale": "log", f"{which}lim": (10**low, 10**high)})
+    axes.set(**{f"{which}lim": (10**low, 10**high)})  # first, or data of zeros would set them
+    axes.set(**{f"{which}scale": "log"})
     axis: Axis = getattr(axes, f"{which}axis")
-    marks = _log_ticks(low, high, ticks)
-    readable = all(1e-3 <= mark <= 1e4 for mark in marks)
-    axis.set_major_locator(FixedLocator(marks))
-    axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:g}" if readable else _power(at)))
+    box = axes.get_window_extent()
+    length = (box.width if which == "x" else box.height) / axes.figure.dpi
+    labels: dict[float, str] = {}
+    for marks in _round_numbers(low, high, ticks):  # the roundest of which enough have room
+        readable = all(1e-3 <= mark <= 1e4 for mark in marks)
+        texts = [f"{mark:g}" if readable else _power(mark) for mark in marks]
+        places = [length * (math.log10(mark) - low) / (high - low) for mark in marks]
+        sizes = [_LETTER * len(text) if which == "x" else _LINE for text in texts]
+        labels = max(labels, {marks[i]: texts[i] for i in _spaced(places, sizes, length)}, key=len)
+        if len(labels) >= min(3, ticks - 1):
+            break
+    axis.set_major_locator(FixedLocator(list(labels)))
+    axis.set_major_formatter(FixedFormatter(list(labels.values())))
     axis.set_minor_locator(NullLocator())
 
 
@@ -154,27 +166,34 @@ def _legend_columns(labels: Sequence[str]) -> int:
     return 2 if all(len(label) <= 18 for label in labels) else 1
 
 
-def _log_ticks(low: float, high: float, most: int) -> list[float]:
-    """Round numbers between 10^low and 10^high: the roundest of which there are enough."""
+def _round_numbers(low: float, high: float, most: int) -> Iterator[list[float]]:
+    """Lists of at most so many between 10^low and 10^high, each less round than the last."""
     decades = range(math.floor(low), math.ceil(high) + 1)
-    for digits in (
-        [1],
-        [1, 3],
-        [1, 2, 5],
-        range(1, 10),
-        np.arange(2, 20) / 2,
-        np.arange(10, 100) / 10,
-        np.arange(100, 110) / 100,
-        np.arange(1000, 1030, 5) / 1000,
-    ):
-        marks = [digit * 10.0**decade for decade in decades for digit in digits]
-        marks = [mark for mark in marks if low <= math.log10(mark) <= high]
-        if len(marks) >= min(3, most - 1):
-            break
-    return marks[:: math.ceil(len(marks) / most) or 1]
+    logarithmic = (
+        [digit * 10.0**decade for decade in decades for digit in digits]
+        for digits in ([1], [1, 3], [1, 2, 5], range(1, 10))
+    )
+    locators = (MaxNLocator(bins, steps=[1, 2, 5, 10]) for bins in (most, 2 * most))
+    unit = 10.0 ** math.floor(low)
+    narrow = (
+        unit * np.array(each.tick_values(10**low / unit, 10**high / unit)) for each in locators
+    )
+    for marks in chain(logarithmic, narrow if high - low < 1 else ()):
+        inside = [mark for mark in marks if 10**low <= mark <= 10**high]
+        step = math.ceil(len(inside) / most) or 1
+        yield from (inside[first::step] for first in range(min(step, 2)))
+
+
+def _spaced(places: list[float], sizes: list[float], length: float) -> Iterator[int]:
+    """The labels that touch neither the one before, nor the next panel's, nor the figure's edge."""
+    free = -_GAP / 2
+    for index, (place, size) in enumerate(zip(places, sizes, strict=True)):
+        if free <= place - size / 2 and place + size / 2 <= length + _GAP / 2:
+            free = place + size / 2 + _LETTER
+            yield index
 
 
 def _power(value: float) -> str:
-    digits, exponent = f"{value:.1e}".split("e")
+    digits, exponent = f"{value:.4e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
-    return power if digits == "1.0" else f"{float(digits):g}·{power}"
+    return power if digits == "1.0000" else f"{float(digits):g}·{power}"

@@ -28,6 +28,8 @@ class Entry:
     settings: dict[str, Any]
     runs: dict[int, tuple[Trial, SweepRecord]] = field(default_factory=dict)
     variant: int = 0
+    last_run: str = ""
+    """When the newest sweep that holds it began."""
 
     @property
     def style(self) -> Style:
@@ -73,6 +75,9 @@ class Case:
     config: dict[str, Any]
     experiment: Experiment
     entries: list[Entry]
+    subject: str = REFERENCE
+    """The method that the report is about."""
+    data_name: str = ""
 
     @property
     def sample(self) -> Trial:
@@ -91,9 +96,17 @@ class Case:
 
     @property
     def reference(self) -> Entry | None:
-        """The row that the others are compared with: admm_bda, or else the first with results."""
+        """The row that the others are compared with: the subject's newest, or else the first."""
         usable = [entry for entry in self.entries if entry.finished]
-        return min(usable, key=lambda entry: entry.method != REFERENCE, default=None)
+        own = [entry for entry in usable if entry.method == self.subject]
+        return max(own, key=lambda entry: entry.last_run) if own else next(iter(usable), None)
+
+    @property
+    def setting(self) -> str:
+        """The data, the noise if it gets any, and the loss."""
+        trial = self.sample
+        noise = [trial.noise] * (trial.noise in trial.case.split(", "))
+        return ", ".join([self.data_name or trial.problem, *noise, trial.loss])
 
     @property
     def contenders(self) -> list[Entry]:
@@ -126,39 +139,57 @@ class Case:
 
 
 def gather(sweeps: Sequence[SweepRecord]) -> list[Case]:
-    """Pool the seeds that sweeps ran alike. A trial that several hold counts once, the newest."""
+    """Pool the seeds that sweeps ran alike. A trial that several hold counts once, the newest.
+
+    A job's key covers the code that it runs, so it is one row in whichever sweeps it is. The newest
+    sweep that names a reference, or a display name, has its way.
+    """
     cases: dict[str, Case] = {}
     entries: dict[tuple[str, str], Entry] = {}
+    subject, names = REFERENCE, dict[str, str]()
     for sweep in sorted(sweeps, key=lambda sweep: sweep.provenance.started):
-        of_job: dict[str, Entry] = {}
+        subject = sweep.experiment.reference or subject
+        names |= sweep.experiment.display_names
         for trial in sweep.trials:
-            if trial.job not in of_job:
+            if (key := (trial.case_id, trial.job)) not in entries:
                 config = flatten(sweep.configs.get(trial.job, {}))
-                settings = _section(config, "method") | {"code": sweep.provenance.code_hash[:8]}
+                settings = _section(config, "method") | {"debug": config.get("debug", False)}
+                settings["code"] = sweep.provenance.code_hash[:8]
                 case = cases.setdefault(trial.case_id, Case(trial.case, config, Experiment(), []))
-                if sweep.experiment.name:
-                    case.experiment = sweep.experiment
-                key = trial.case_id, json.dumps([trial.method, settings], sort_keys=True)
-                if key not in entries:
-                    entries[key] = Entry(trial.method, trial.method, settings)
-                    case.entries.append(entries[key])
-                of_job[trial.job] = entries[key]
-            runs = of_job[trial.job].runs
-            if trial.status != FAILED or trial.seed not in runs:
-                runs[trial.seed] = trial, sweep
+                entries[key] = Entry(trial.method, trial.method, settings)
+                case.entries.append(entries[key])
+            if sweep.experiment.name:
+                cases[trial.case_id].experiment = sweep.experiment
+            entry = entries[key]
+            entry.last_run = sweep.provenance.started
+            if trial.status != FAILED or trial.seed not in entry.runs:
+                entry.runs[trial.seed] = trial, sweep
     for case in cases.values():
-        case.entries.sort(key=lambda entry: place(entry.method))
-        _label_entries(case.entries)
+        case.subject = subject
+        case.entries.sort(key=lambda entry: (entry.method != subject, place(entry.method)))
+        _label_entries(case.entries, names)
+        _rename(case, names)
     if len(sweeps) > 1:
         _label_cases(cases)
     return list(cases.values())
 
 
-def _label_entries(entries: list[Entry]) -> None:
+def _rename(case: Case, names: dict[str, str]) -> None:
+    """A label begins with the name of its data set."""
+    begun = [name for name in names if case.label.startswith(f"{name}, ")]
+    if name := max(begun, key=len, default=None):
+        case.label, case.data_name = names[name] + case.label.removeprefix(name), names[name]
+
+
+def _label_entries(entries: list[Entry], names: dict[str, str]) -> None:
     for method in {entry.method for entry in entries}:
         alike = [entry for entry in entries if entry.method == method]
         for entry, parts in zip(alike, _differences([e.settings for e in alike]), strict=True):
-            entry.label = " ".join([method, *parts])
+            entry.label = " ".join([names.get(method, method), *parts])
+    labels = Counter(entry.label for entry in entries)
+    for entry in entries:
+        if labels[entry.label] > 1:
+            entry.label += f" job={entry.trials[0].job[:8]}"
     taken = Counter[Style]()  # users' methods may draw the same spare style
     for entry in entries:
         entry.variant = taken[style(entry.method)]

@@ -1,4 +1,4 @@
-"""The numbers behind the figures: test error against time, and its spread over seeds."""
+"""The numbers behind the figures: errors against time or evaluations, over the seeds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from runners.records import History, Trial
 
 @dataclass(frozen=True)
 class Progress:
-    """From `time_s[i]` on, one trial's best model had test error `test_err[i]`."""
+    """From `cost[i]` on, in seconds or evaluations, one trial's best model had `error[i]`."""
 
-    time_s: Floats
-    test_err: Floats
+    cost: Floats
+    error: Floats
 
 
 def progress(trial: Trial, history: History) -> Progress:
@@ -29,16 +29,22 @@ def progress(trial: Trial, history: History) -> Progress:
     return Progress(np.append(history.time_s[kept], end), np.append(history.test_err[kept], result))
 
 
+def validation(trial: Trial, history: History) -> Progress:
+    """The lowest validation error so far, until the method's last evaluation."""
+    best, counts = np.fmin.accumulate(history.val_err), history.counts
+    return Progress(np.append(counts, trial.evaluations or counts[-1]), np.append(best, best[-1]))
+
+
 def over_seeds(curves: Sequence[Progress], points: int = 200) -> tuple[Floats, Floats]:
-    """Times from the first model to the last trial's end, and the three quartiles at each.
+    """Costs from the first model to the last trial's end, and the three quartiles at each.
 
     A trial with no model yet counts as infinitely bad, and one that has ended keeps its result, so
-    every time has all the seeds and the quick or lucky ones never speak for the rest.
+    every cost has all the seeds and the quick or lucky ones never speak for the rest.
     """
-    first = max(min(curve.time_s[0] for curve in curves), 1e-9)
-    times = np.geomspace(first, max(first, *(curve.time_s[-1] for curve in curves)), points)
+    first = max(min(curve.cost[0] for curve in curves), 1e-9)
+    times = np.geomspace(first, max(first, *(curve.cost[-1] for curve in curves)), points)
     errors = [
-        np.append(np.inf, curve.test_err)[np.searchsorted(curve.time_s, times, side="right")]
+        np.append(np.inf, curve.error)[np.searchsorted(curve.cost, times, side="right")]
         for curve in curves
     ]
     return times, quartiles(np.array(errors))

@@ -18,11 +18,19 @@ from admmbda.arrays import Floats, Indices
 from runners.records import Detail, Trial
 from runners.report import canvas
 from runners.report.cases import Case, Entry
-from runners.report.curves import over_seeds, progress, quartiles
+from runners.report.curves import Progress, over_seeds, progress, quartiles, validation
 from runners.report.palette import ADAPTIVE, Style, place
 from runners.report.tables import MEASURES, YARDSTICKS, remarks, yardsticks
 
-KINDS = ("profile", "coefficients", "progress", "paths", "versus-time", "versus-error")
+KINDS = (
+    "profile",
+    "coefficients",
+    "progress",
+    "evaluations",
+    "paths",
+    "versus-time",
+    "versus-error",
+)
 # What bounds the time and the clutter, however large the sweep.
 MOST_SEEDS, MOST_ROWS, MOST_LAMBDAS, MOST_COEFFICIENTS = 20, 12, 60, 1000
 _AXIS_NAMES = {"n_hyperparameters": "Number of hyperparameters"}
@@ -39,12 +47,11 @@ class Plot:
 
 
 def of_case(case: Case) -> Iterator[Plot]:
-    """Those of the three figures for which the case has data."""
+    """Those of the four figures for which the case has data."""
     entries = [entry for entry in case.entries if entry.finished][:MOST_ROWS]
     if case.reference and (first := next(case.reference.details(1), None)):
         yield _coefficients(case, case.reference, *first)
-    if plot := _progress(case, entries):
-        yield plot
+    yield from _progress(case, entries)
     if plot := _paths(case, entries):
         yield plot
 
@@ -56,7 +63,7 @@ def across(cases: Sequence[Case]) -> Iterator[Plot]:
         key, trial = case.experiment.versus, case.sample
         value = case.config.get(key, getattr(trial, key, None))
         if isinstance(value, int | float) and value > 0:
-            series[key, f"{trial.problem}, {trial.noise}, {trial.loss}"].append((value, case))
+            series[key, case.setting].append((value, case))
     for (key, subject), points in series.items():
         if len({value for value, _ in points}) > 1:
             points.sort(key=lambda point: point[0])
@@ -73,7 +80,7 @@ def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plo
     axes.grid(False, axis="x")
     pad = 0.03 * len(detail.coef) + 0.5
     axes.set_xlim(-pad, len(detail.coef) - 1 + pad)
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="y", scilimits=(-2, 4))
     legend: dict[str, Artist] = {}
@@ -100,46 +107,66 @@ def _largest(coef: Floats) -> Indices:
     return support[np.argsort(-np.abs(coef[support]))[:MOST_COEFFICIENTS]]
 
 
-def _progress(case: Case, entries: list[Entry]) -> Plot | None:
-    found = [(e, [progress(t, d.history) for t, d in e.details(MOST_SEEDS)]) for e in entries]
-    found = [(entry, curves) for entry, curves in found if curves]
-    if not found:
-        return None
-    name, values = _yardstick(case)
-    labels = [entry.label for entry, _ in found] + [name] * bool(values)
-    figure, (axes,) = canvas.sheet(case.label, "Time (s)", "Test error", labels=labels)
+def _progress(case: Case, entries: list[Entry]) -> Iterator[Plot]:
+    """Test error against time, and validation error against evaluations."""
+    timed, counted = [], []
+    for entry in entries:
+        pairs = [(trial, detail.history) for trial, detail in entry.details(MOST_SEEDS)]
+        if pairs:
+            timed.append((entry, [progress(*pair) for pair in pairs]))
+            counted.append((entry, [validation(*pair) for pair in pairs]))
+    if not timed:
+        return
+    seeds = max(len(curves) for _, curves in timed)
+    first = "the first " * any(len(entry.finished) > MOST_SEEDS for entry in entries)
+    spread = f"median and quartiles over {first}{seeds} seed{'s' * (seeds > 1)}"
+    caption = (
+        f"Test error ({case.measures[1]}) of the model that has validated best so far, computed "
+        f"outside the timer: {spread}. "
+        "Each marker is at a method's median time and median final error."
+    )
+    figure = _staircases(case, timed, "Time (s)", "Test error", *_yardstick(case))
+    yield Plot("progress", case.label, caption + _omitted(case), figure)
+    caption = (
+        f"The lowest validation error ({case.measures[0]}) after so many evaluations of the lower "
+        f"level: {spread}. Each marker is where a method ended, at the median."
+    )
+    if any(trial.evaluations is None for entry in entries for trial in entry.finished):
+        caption += " Trials from version 0.1 count only the λ in their histories."
+    figure = _staircases(case, counted, "Evaluations", "Validation error", "", [])
+    yield Plot("evaluations", case.label, caption + _omitted(case), figure)
+
+
+def _staircases(
+    case: Case,
+    found: list[tuple[Entry, list[Progress]]],
+    xlabel: str,
+    ylabel: str,
+    yardstick: str,
+    values: list[float],
+) -> Figure:
+    labels = [entry.label for entry, _ in found] + [yardstick] * bool(values)
+    figure, (axes,) = canvas.sheet(case.label, xlabel, ylabel, labels=labels)
     legend: dict[str, Artist] = {}
-    all_times, all_errors = [], []
+    all_costs, all_errors, reference = [], [], case.reference
     for entry, curves in found:
-        times, (low, median, high) = over_seeds(curves)
-        layer, colour = 2.5 if entry is case.reference else 2, entry.style.colour
-        axes.fill_between(times, low, high, step="post", color=colour, alpha=0.14, lw=0)
-        axes.plot(
-            times,
-            median,
-            drawstyle="steps-post",
-            **canvas.pen(entry.style, zorder=layer, marker="none"),
-        )
-        end = np.median([(curve.time_s[-1], curve.test_err[-1]) for curve in curves], axis=0)
-        (legend[entry.label],) = axes.plot(*end, **canvas.pen(entry.style, zorder=3))
-        all_times.append(times[np.isfinite(median)])
+        costs, (low, median, high) = over_seeds(curves)
+        layer, colour = 2.5 if entry is reference else 2, entry.style.colour
+        axes.fill_between(costs, low, high, step="post", color=colour, alpha=0.14, lw=0)
+        line = canvas.pen(entry.style, zorder=layer, marker="none")
+        axes.plot(costs, median, drawstyle="steps-post", **line)
+        end = np.median([(curve.cost[-1], curve.error[-1]) for curve in curves], axis=0)
+        (legend[entry.label],) = axes.plot(*end, **canvas.pen(entry.style, zorder=layer + 1))
+        all_costs.append(costs[np.isfinite(median)])
         all_errors += [low, median, high]
     if values:
         level = float(np.median(values))
-        legend[name] = axes.axhline(level, color=canvas.GREY, linewidth=0.7, zorder=1.5)
+        legend[yardstick] = axes.axhline(level, color=canvas.GREY, linewidth=0.7, zorder=1.5)
         all_errors.append(np.array([level]))
-    canvas.log_axis(axes, "x", np.concatenate(all_times))
+    canvas.log_axis(axes, "x", np.concatenate(all_costs))
     canvas.log_axis(axes, "y", np.concatenate(all_errors))
     canvas.legend(figure, legend)
-    seeds = max(len(curves) for _, curves in found)
-    first = "the first " * any(len(entry.finished) > MOST_SEEDS for entry in entries)
-    caption = (
-        f"Test error ({case.measures[1]}) of the model that has validated best so far, computed "
-        "outside the timer: "
-        f"median and quartiles over {first}{seeds} seed{'s' * (seeds > 1)}. "
-        "Each marker is at a method's median time and median final error."
-    )
-    return Plot("progress", case.label, caption + _omitted(case), figure)
+    return figure
 
 
 def _paths(case: Case, entries: list[Entry]) -> Plot | None:
@@ -179,8 +206,8 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
             f"{seed}. The vertical line is the step it kept"
         )
     caption += "; in brackets, its number of steps."
-    if len(ranked) < len(entries):
-        caption += f" {ADAPTIVE} is left out: the λ of its second stage are on another scale."
+    if adaptive := next((entry.label for entry in entries if entry.method == ADAPTIVE), None):
+        caption += f" {adaptive} is left out: the λ of its second stage are on another scale."
     return Plot("paths", case.label, caption + _omitted(case), figure)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from runners.quality import MARGINS
 from runners.records import FAILED
 from runners.report.cases import Case
+from runners.report.numbers import seconds
 from runners.report.statistics import MARGIN, MIN_PAIRS, Ratio, paired_ratio
-from runners.report.tables import seconds
 
 _MOST_NAMES = 3
 
@@ -19,24 +19,43 @@ def finding(cases: Sequence[Case]) -> list[str]:
     usable = [case for case in cases if case.reference]
     if not usable:
         return ["No trial finished."]
-    base = usable[0].reference
+    base = min(usable, key=lambda case: not _has_subject(case)).reference
     assert base is not None
     same = [case for case in usable if case.reference and case.reference.label == base.label]
     times, errors = _ratios(same, "time_s"), _ratios(same, "test_err")
-    where = f"Over {len(same)} cases, " if len(same) > 1 else ""
+    part = f" of {len(cases)}" * (len(same) < len(cases))
+    where = f"Over {len(same)}{part} cases, " if len(cases) > 1 else ""
     opening = f"{where}{base.label} took {seconds(_median(same, 'time_s'))} s at the median"
     if not times:
         sentences = [f"{opening}.", *_alone(same)]
     else:
         sentences = [
             f"{opening}; {_speed(times)}.",
-            _accuracy(errors, base.label),
+            *_accuracy(errors, base.label, _rivals(same)),
             *_quality(same, base.label),
         ]
-    trials = [trial for case in cases for entry in case.entries for trial in entry.trials]
-    if failed := sum(trial.status == FAILED for trial in trials):
-        sentences.append(f"{failed} of {len(trials)} trials failed, and are left out.")
+    subjects = [e for case in cases for e in case.entries if e.method == case.subject]
+    if subjects and base.method != subjects[0].method:
+        sentences.insert(0, f"No trial of {subjects[0].label} finished.")
+    trials = [(e.label, trial) for case in cases for e in case.entries for trial in e.trials]
+    if failed := [label for label, trial in trials if trial.status == FAILED]:
+        who = _listed(list(dict.fromkeys(failed)))
+        sentences.append(f"{len(failed)} of {len(trials)} trials failed ({who}), and are left out.")
     return sentences
+
+
+def _has_subject(case: Case) -> bool:
+    return case.reference is not None and case.reference.method == case.subject
+
+
+def _rivals(cases: Sequence[Case]) -> list[str]:
+    labels = (e.label for case in cases for e in case.contenders if e is not case.reference)
+    return list(dict.fromkeys(labels))
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
 
 
 def _median(cases: Sequence[Case], figure: str) -> float:
@@ -73,24 +92,32 @@ def _speed(times: dict[str, Ratio]) -> str:
     return f"the others took from {least} ({quickest}) to {most} ({slowest}) times as long"
 
 
-def _accuracy(errors: dict[str, Ratio], base: str) -> str:
+def _accuracy(errors: dict[str, Ratio], base: str, rivals: list[str]) -> Iterator[str]:
+    """A rival with too few finished seeds for a verdict is named, never passed as a tie."""
     judged = {label: ratio.interval for label, ratio in errors.items() if ratio.interval}
     if not judged:
-        return f"Test errors cannot be told apart on fewer than {MIN_PAIRS} seeds."
+        yield f"Test errors cannot be told apart on fewer than {MIN_PAIRS} seeds."
+        return
 
     def listed(labels: Iterable[str]) -> str:
-        named = [f"{label} ({errors[label].median:.2f} ×)" for label in labels]
-        more = len(named) - _MOST_NAMES
-        return ", ".join(named[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+        return _listed([f"{label} ({errors[label].median:.2f} ×)" for label in labels])
 
+    def seen(label: str) -> str:
+        ratio = errors.get(label)
+        return f"{label} ({f'{ratio.median:.2f} × on {ratio.pairs}' if ratio else 'none'})"
+
+    unjudged = [seen(label) for label in rivals if label not in judged]
+    if unjudged:
+        yield f"Too few seeds finished to judge the test error of {_listed(unjudged)}."
     sides = {
         "lower": listed(label for label, (_, high) in judged.items() if high < 1 / MARGIN),
         "higher": listed(label for label, (low, _) in reversed(judged.items()) if low > MARGIN),
     }
-    parts = [f"clearly {side} with {names}" for side, names in sides.items() if names]
-    if not parts:
-        return f"No method's test error differs clearly from that of {base}."
-    return f"Beside it, test error is {', and '.join(parts)}."
+    if parts := [f"clearly {side} with {names}" for side, names in sides.items() if names]:
+        yield f"Beside {base if unjudged else 'it'}, test error is {', and '.join(parts)}."
+    else:
+        other = "other " * bool(unjudged)
+        yield f"No {other}method's test error differs clearly from that of {base}."
 
 
 def _quality(cases: Sequence[Case], base: str) -> Iterator[str]:

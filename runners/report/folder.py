@@ -1,4 +1,4 @@
-"""The report's files: index.html, table.md, table.tex and figures/."""
+"""The report's files: index.html, table.md, table.tex, tables/ and figures/."""
 
 import base64
 import itertools
@@ -16,10 +16,11 @@ from runners.records import SweepRecord
 from runners.report import canvas, escaping, figures, ranking, tables
 from runners.report.cases import gather
 from runners.report.finding import finding
-from runners.report.formats import as_latex, as_markdown
+from runners.report.formats import Table, as_latex, as_markdown
 from runners.report.palette import style
 
 _FIGURE_FILE = re.compile(rf"({'|'.join(figures.KINDS)})-[\w-]*\.(png|pdf)")
+_OPENING = (("profile",), ("progress", "evaluations"))
 _MOST_CONFIGS = 50
 _LATEX_HEADER = "% \\input this file. It needs \\usepackage{booktabs,graphicx}.\n"
 
@@ -39,14 +40,19 @@ def write(sweeps: Sequence[SweepRecord], folder: Path, figure_cases: int) -> Pat
     """The tables go first, so that they are there whatever becomes of the figures."""
     cases = gather(sweeps)
     ranked, found = ranking.rank(cases), " ".join(finding(cases))
-    summary = [ranking.as_table(ranked)] if ranked else []
-    kinds = tables.results, tables.comparisons, tables.quality, tables.outcomes
-    shown = [table for kind in kinds if (table := kind(cases))]
+    made = {
+        "ranks": ranking.as_table(ranked) if ranked else None,
+        "results": tables.results(cases),
+        "ratios": tables.comparisons(cases),
+        "quality": tables.quality(cases),
+        "outcomes": tables.outcomes(cases),
+    }
+    summary = [made["ranks"]] if made["ranks"] else []
+    shown = [table for kind, table in made.items() if table and kind != "ranks"]
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     markdown = [escaping.markdown(found) + "\n", *map(as_markdown, summary + shown)]
     write_atomic(folder / "table.md", "\n".join(markdown).encode())
-    latex = [_LATEX_HEADER, *map(as_latex, summary + shown)]
-    write_atomic(folder / "table.tex", "\n".join(latex).encode())
+    _write_latex(made, sweeps[-1].name if sweeps else "", folder)
     drawn = [case for case in cases if case.reference]
     plots = itertools.chain(
         ranking.profiles(ranked) if ranked else (),
@@ -58,6 +64,20 @@ def write(sweeps: Sequence[SweepRecord], folder: Path, figure_cases: int) -> Pat
     page = _page(sweeps, pictures, finding=found, summary=summary, tables=shown, undrawn=undrawn)
     write_atomic(folder / "index.html", page.encode(errors="backslashreplace"))
     return folder / "index.html"
+
+
+def _write_latex(made: dict[str, Table | None], name: str, folder: Path) -> None:
+    """Each table alone, and all together. Labels hold the sweep's name, as a paper may use two."""
+    (folder / "tables").mkdir(exist_ok=True)
+    words, texts = re.findall(r"[A-Za-z0-9]+", name)[:6], [_LATEX_HEADER]
+    for kind, table in made.items():
+        path = folder / "tables" / f"{kind}.tex"
+        if table is None:
+            path.unlink(missing_ok=True)
+        else:
+            texts.append(as_latex(table, "tab:" + "-".join([*words, kind])))
+            write_atomic(path, (_LATEX_HEADER + texts[-1]).encode())
+    write_atomic(folder / "table.tex", "\n".join(texts).encode())
 
 
 def _draw(plots: Iterable[figures.Plot], folder: Path) -> list[Picture]:
@@ -92,8 +112,8 @@ def _page(sweeps: Sequence[SweepRecord], pictures: list[Picture], **content: Any
     environment.filters["plain"] = escaping.plain
     environment.filters["json"] = lambda value: json.dumps(value, ensure_ascii=False)
     titles = dict.fromkeys(sweep.experiment.title or sweep.name for sweep in sweeps)
-    opening = {kind: [p for p in pictures if p.kind == kind] for kind in ("profile", "progress")}
-    rest = (picture for picture in pictures if picture.kind not in opening)
+    opening = [[p for p in pictures if p.kind in kinds] for kinds in _OPENING]
+    rest = (p for p in pictures if not any(p.kind in kinds for kinds in _OPENING))
     by_subject = itertools.groupby(rest, key=lambda picture: picture.subject)
     return environment.get_template("page.html").render(
         title=next(iter(titles)) if len(titles) == 1 else f"{len(sweeps)} sweeps together",

@@ -1,5 +1,6 @@
 """A table of plain text, and its forms for a terminal, Markdown and LaTeX."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,8 +8,11 @@ from dataclasses import dataclass
 from runners.report import escaping
 
 TERMINAL_WIDTH = 80
-# A tabular cannot break across pages, so a longer table is set as several.
-_LATEX_ROWS = 40
+# A float cannot break across pages, so a longer table is set as several, and long notes after it.
+_LATEX_ROWS, _LATEX_PAGE, _LATEX_LINE = 32, 40, 80
+_LATEX_WAITING = 10
+"""LaTeX stops when some 50 floats wait for a place."""
+_EXPONENT = re.compile(r"e([+-]\d+)")
 
 
 @dataclass(frozen=True)
@@ -105,47 +109,76 @@ def as_markdown(table: Table) -> str:
     return "\n".join([*lines, "", *(f"- {show(note)}" for note in table.notes)]).rstrip() + "\n"
 
 
-def as_latex(table: Table) -> str:
-    """To `\\input`, with booktabs and graphicx. It shrinks to the line's width when it is wider."""
-    show = escaping.latex
-    header = " & ".join(map(show, ["Method", *table.columns]))
-    lines = [rf"\par\bigskip\noindent\textbf{{{show(table.title)}}}\par\nopagebreak\smallskip"]
-    for blocks in _pages(table.blocks):
+def as_latex(table: Table, label: str) -> str:
+    """Floats to `\\input`, with booktabs and graphicx. One that is wider than the line shrinks."""
+    show, pages = escaping.latex, list(_pages(table.blocks)) or [[]]
+    notes = [rf"{{\footnotesize\raggedright\noindent {show(note)}\par}}" for note in table.notes]
+    length = _rows(pages[-1]) + sum(len(note) // _LATEX_LINE + 1 for note in table.notes)
+    inside = length <= _LATEX_PAGE
+    lines = []
+    for number, blocks in enumerate(pages):
+        lines += [r"\clearpage"] * (number > 0 and number % _LATEX_WAITING == 0)
         lines += [
-            r"\noindent\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{l{'r' * len(table.columns)}}}",
-            r"\toprule",
-            header + r" \\",
+            r"\begin{table}[htbp]",
+            r"\centering",
+            rf"\caption{{{show(table.title)}{' (continued)' * bool(number)}.}}",
+            rf"\label{{{label}{f'-{number + 1}' * bool(number)}}}",
+            r"\smallskip",
+            *_tabular(table.columns, blocks),
+            *(notes if inside and blocks is pages[-1] else []),
+            r"\end{table}",
         ]
-        for block in blocks:
-            lines.append(r"\midrule")
-            # Wrapped, since TeX cannot measure a line of more than a few metres.
-            for title in textwrap.wrap(block.title, 100):
-                span = len(table.columns) + 1
-                lines.append(rf"\multicolumn{{{span}}}{{l}}{{\textbf{{{show(title)}}}}} \\")
-            lines += map(_latex_row, block.rows)
-        lines += [r"\bottomrule", r"\end{tabular}}\par\smallskip"]
-    lines += [rf"{{\footnotesize\noindent {show(note)}\par}}" for note in table.notes]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *([] if inside else notes)]) + "\n"
+
+
+def _tabular(columns: list[str], blocks: list[Block]) -> Iterator[str]:
+    show = escaping.latex
+    yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+    yield rf"\begin{{tabular}}{{l{'r' * len(columns)}}}"
+    yield r"\toprule"
+    yield " & ".join(map(show, ["Method", *columns])) + r" \\"
+    for block in blocks:
+        yield r"\midrule"
+        for title in _title_lines(block):
+            yield rf"\multicolumn{{{len(columns) + 1}}}{{l}}{{\textbf{{{show(title)}}}}} \\"
+        yield from map(_latex_row, block.rows)
+    yield r"\bottomrule"
+    yield r"\end{tabular}}\par\smallskip"
+
+
+def _title_lines(block: Block) -> list[str]:
+    """Wrapped, since TeX cannot measure a line of more than a few metres."""
+    return textwrap.wrap(block.title, _LATEX_LINE)
 
 
 def _latex_row(row: Row) -> str:
-    def show(cell: Cell) -> str:
-        text = escaping.latex(cell.text)
-        if cell.best:
-            return rf"\textbf{{{text}}}"
+    def styled(text: str, best: bool = False) -> str:
+        if best:
+            return rf"\textbf{{\boldmath {text}}}"
         return rf"\textit{{{text}}}" if text and not row.method else text
 
+    def number(cell: Cell) -> str:
+        text = _EXPONENT.sub(lambda e: rf"$\times10^{{{int(e[1])}}}$", escaping.latex(cell.text))
+        return styled(text, cell.best)
+
     indent = "" if row.method else r"\quad"
-    return indent + " & ".join(map(show, [Cell(row.label), *row.cells])) + r" \\"
+    return (
+        indent + " & ".join([styled(escaping.latex(row.label)), *map(number, row.cells)]) + r" \\"
+    )
+
+
+def _rows(blocks: list[Block]) -> int:
+    return sum(len(block.rows) + len(_title_lines(block)) for block in blocks)
 
 
 def _pages(blocks: list[Block]) -> Iterator[list[Block]]:
     page: list[Block] = []
-    for block in blocks:
-        if page and sum(len(each.rows) + 1 for each in [*page, block]) > _LATEX_ROWS:
-            yield page
-            page = []
-        page.append(block)
+    for whole in blocks:
+        starts = range(0, len(whole.rows), _LATEX_ROWS) or [0]
+        for block in (Block(whole.title, whole.rows[i : i + _LATEX_ROWS]) for i in starts):
+            if page and _rows([*page, block]) > _LATEX_ROWS:
+                yield page
+                page = []
+            page.append(block)
     if page:
         yield page

@@ -1,7 +1,8 @@
 """Each method's place, colour, marker and dashes: the same in every table and figure.
 
 The colours are Okabe and Ito's, which colour-blind readers tell apart, with a darker blue and with
-wine for their yellow, which vanishes on white. Marker and dashes say the same in grey.
+wine for their yellow, which vanishes on white. Two more are chosen to stay apart from those.
+Marker and dashes say the same in grey.
 """
 
 import zlib
@@ -29,6 +30,8 @@ STYLES = {
     "random": Style("#009E73", "^", (1, 1.2)),
     "tpe": Style("#CC79A7", "v", (4, 1.5, 1, 1.5)),
     "optuna": Style("#D55E00", "X", (2, 2.5)),
+    "nelder_mead": Style("#443300", "d", (5, 1, 2, 1, 2, 1)),
+    "lbfgs": Style("#8866FF", "H", (3, 1, 1, 1)),
     ADAPTIVE: Style("#000000", "*", (9, 2)),
 }
 _SPARE = [

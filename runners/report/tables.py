@@ -9,11 +9,13 @@ from runners.quality import MARGINS
 from runners.records import FAILED, HALF_MSE, NOT_CONVERGED, STEPS
 from runners.report.cases import Case, Entry
 from runners.report.formats import Block, Cell, Row, Table
-from runners.report.palette import ADAPTIVE, REFERENCE
+from runners.report.numbers import decimals, measured, seconds
+from runners.report.palette import ADAPTIVE
 from runners.report.statistics import (
     LEVEL,
     MIN_PAIRS,
     Ratio,
+    Summary,
     clear_best,
     paired_ratio,
     summarise,
@@ -35,23 +37,25 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
 
     def rows(case: Case) -> list[Row]:
         winners = [_best(case, figure) for figure in MEASURES]
-        printed = _printed(case)
+        printed, base = _printed(case), case.reference
+        usual = {f: summarise(base.values(f).values() if base else ()) for f in MEASURES}
         found = []
         for entry in case.entries:
-            texts = [_summary(figure, entry.values(figure).values()) for figure in MEASURES]
+            texts = [_summary(f, entry.values(f).values(), usual[f]) for f in MEASURES]
             found.append(
                 Row(entry.label, cells(texts, (w is entry for w in winners)), entry.method)
             )
             if figures := printed.pop(entry.method, None):
                 found.append(
                     Row(
-                        _PAPER + entry.method,
+                        _PAPER + entry.label,
                         cells((_as_printed(f, figures), "") for f in MEASURES),
                     )
                 )
         for figure, label in yardsticks(case).items():
             if values := case.yardstick(figure):
-                found.append(Row(label, cells([("", ""), ("", ""), _summary(figure, values)])))
+                texts = [("", ""), ("", ""), _summary(figure, values, usual["test_err"])]
+                found.append(Row(label, cells(texts)))
         return found
 
     columns = [name for title in MEASURES.values() for name in [title, "median"][: 2 - brief]]
@@ -68,8 +72,8 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
             "No method is marked best: that takes a paired interval, of at least "
             f"{MIN_PAIRS} seeds, that excludes a tie with each other method."
         )
-    if any(row.method == ADAPTIVE for row in shown):
-        table.notes.append(f"{ADAPTIVE} fits a different model, so it is not ranked.")
+    if adaptive := next((row.label for row in shown if row.method == ADAPTIVE), None):
+        table.notes.append(f"{adaptive} fits a different model, so it is not ranked.")
     if any(label.startswith(_PAPER) for label in labels):
         table.notes.append(
             "The paper's figures are as it prints them, for its own data, code and machine."
@@ -78,6 +82,8 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
         floor = " The noise floor is the test error of the true coefficients."
         known = YARDSTICKS["floor_err"] in labels
         table.notes.append(_measures(cases) + floor * known)
+    if any(entry.settings["debug"] for case in cases for entry in case.entries):
+        table.notes.append("Under debug=true, times include those of a debugger or a profiler.")
     table.notes.extend(remarks(cases))
     return table
 
@@ -90,9 +96,9 @@ def yardsticks(case: Case) -> dict[str, str]:
 
 def _measures(cases: Sequence[Case]) -> str:
     """What the errors are; where the cases differ in that, for each."""
-    labels: dict[tuple[str, str], list[str]] = {}
+    labels: dict[tuple[str, str], list[Case]] = {}
     for case in cases:
-        labels.setdefault(case.measures, []).append(case.label)
+        labels.setdefault(case.measures, []).append(case)
     sentences = []
     for (val, test), where in labels.items():
         words = (
@@ -100,9 +106,17 @@ def _measures(cases: Sequence[Case]) -> str:
             if val == test
             else f"validation error is {val}, and test error {test}"
         )
-        words = f"for {'; '.join(where)}, {words}" if len(labels) > 1 else words
+        words = f"for {_which(where, cases)}, {words}" if len(labels) > 1 else words
         sentences.append(f"{words[0].upper()}{words[1:]}.")
     return " ".join(sentences)
+
+
+def _which(some: list[Case], cases: Sequence[Case]) -> str:
+    """By their loss if no other case has it, or else one by one."""
+    losses = list(dict.fromkeys(case.sample.loss for case in some))
+    if sum(case.sample.loss in losses for case in cases) == len(some):
+        return f"the {' or '.join(losses)} loss"
+    return "; ".join(case.label for case in some)
 
 
 def comparisons(cases: Sequence[Case]) -> Table | None:
@@ -127,7 +141,7 @@ def comparisons(cases: Sequence[Case]) -> Table | None:
                 found.append(Row(label, cells, entry.method))
         return found
 
-    name = next(iter(names)) if len(names) == 1 else f"{REFERENCE} or the first method"
+    name = next(iter(names)) if len(names) == 1 else f"{compared[0].subject} or the first method"
     columns = ["Time", "Validation error", "Test error", "Seeds"]
     table = _table(f"Each method ÷ {name}, paired by seed", columns, compared, rows)
     table.notes.append(
@@ -172,10 +186,6 @@ def quality(cases: Sequence[Case]) -> Table | None:
     return table
 
 
-def seconds(time: float) -> str:
-    return f"{time:{_three_digits(time)}}" if np.isfinite(time) else "never"
-
-
 def outcomes(cases: Sequence[Case]) -> Table:
     """The size of the supports, their recovery where the truth is known, and how trials ended."""
     support = {"nnz": "Non-zeros"}
@@ -184,6 +194,8 @@ def outcomes(cases: Sequence[Case]) -> Table:
         support |= {"precision": "Precision", "recall": "Recall"}
 
     counted = any(case.yardstick("admm_steps") for case in cases)
+    if budgeted := any(case.yardstick("evaluations") for case in cases):
+        support["evaluations"] = "Evaluations"
     if counted:
         support |= {"admm_steps": "ADMM steps", "direct_steps": "Direct steps"}
 
@@ -201,6 +213,8 @@ def outcomes(cases: Sequence[Case]) -> Table:
             "Precision is the share of the selected features that are true ones; recall is the "
             "share of the true ones that are selected."
         )
+    if budgeted:
+        table.notes.append("Evaluations: the λ at which the lower level was solved, in any fold.")
     if counted:
         table.notes.append(
             "Steps are the lower-level solver's, over a whole trial. Direct steps are pivots, "
@@ -248,9 +262,14 @@ def remarks(cases: Sequence[Case]) -> list[str]:
         causes = Counter(trial.error for trial in trials if trial.status == FAILED)
         of = f"of {len(trials)} trials"
         for note, count in sorted(notes.items(), key=lambda n: (-n[1], n[0]))[:_MOST_SENTENCES]:
-            speaker = "" if note.startswith(f"{label} ") else f"{label}: "
+            method = entries[0].method
+            said = (
+                label + note.removeprefix(method)
+                if note.startswith(f"{method} ")
+                else f"{label}: {note}"
+            )
             share = f" ({count} {of})" * (count < len(trials))
-            lines.append(f"{speaker}{note.removesuffix('.')}{share}.")
+            lines.append(f"{said.removesuffix('.')}{share}.")
         if loose := sum(trial.status == NOT_CONVERGED for trial in trials):
             lines.append(f"{label}: {loose} {of} did not converge, and are included.")
         if causes:
@@ -265,22 +284,19 @@ def _seeds(cases: Sequence[Case]) -> str:
     return f"{span} seed" + "s" * (span != "1")
 
 
-def _summary(figure: str, values: Iterable[float]) -> tuple[str, str]:
+def _summary(figure: str, values: Iterable[float], usual: Summary | None = None) -> tuple[str, str]:
     """The texts of mean ± standard deviation, and of the median."""
     summary = summarise(values)
     if summary is None:
         return _MISSING, _MISSING
-    forms = {
-        "time_s": _three_digits(summary.mean),
-        "nnz": ".1f",
-        "precision": ".2f",
-        "recall": ".2f",
-    }
     if figure in STEPS:
         return f"{summary.mean:,.0f}", f"{summary.median:,.0f}"
-    form = forms.get(figure, ".2e")
-    spread = "" if summary.sd is None else f" ± {summary.sd:{form}}"
-    return f"{summary.mean:{form}}{spread}", f"{summary.median:{form}}"
+    places = {"time_s": decimals(summary.mean), "nnz": 1, "precision": 2, "recall": 2}.get(figure)
+    if places is None:
+        beside = usual.mean if usual else None
+        return measured(summary.mean, summary.sd, beside), measured(summary.median, None, beside)
+    spread = "" if summary.sd is None else f" ± {summary.sd:.{places}f}"
+    return f"{summary.mean:.{places}f}{spread}", f"{summary.median:.{places}f}"
 
 
 def _as_printed(figure: str, figures: dict[str, list[float]]) -> str:
@@ -292,15 +308,9 @@ def _ratio(ratio: Ratio | None) -> str:
     def show(value: float) -> str:
         if not 1e-3 <= value < 1e5:
             return f"{value:.2g}".replace("inf", "∞").replace("nan", _MISSING)
-        return f"{value:.2f}" if 0.1 <= value < 9.995 else f"{value:{_three_digits(value)}}"
+        return f"{value:.2f}" if 0.1 <= value < 9.995 else f"{value:.{decimals(value)}f}"
 
     if ratio is None:
         return _MISSING
     interval = f" ({' to '.join(map(show, ratio.interval))})" if ratio.interval else ""
     return show(ratio.median) + interval
-
-
-def _three_digits(value: float) -> str:
-    """The fixed-point format that gives `value` three significant digits, to five decimals."""
-    exponent = int(f"{value:.2e}".partition("e")[2])
-    return f".{min(5, max(0, 2 - exponent))}f"

@@ -34,7 +34,7 @@ def made_up_sweep(
     for index, case in enumerate(cases):
         noise = "LN" if "LN" in case else "GN"
         for method, (slower, worse) in factors.items():
-            job = f"{case}/{method}"
+            job = f"{case}/{method}/{zlib.crc32(repr((settings, code_hash)).encode())}"
             configs[job] = {"problem": problem, "method": {"name": method, **(settings or {})}}
             for seed in seeds:
                 fields = {

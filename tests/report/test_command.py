@@ -8,6 +8,7 @@ import pytest
 from runners.report import write_report
 from runners.report.__main__ import main
 from runners.tracking import Store
+from tests.runner.support import new_store
 
 NAME = "o'brien\" or 1=1 %_ <b>"
 
@@ -15,7 +16,7 @@ NAME = "o'brien\" or 1=1 %_ <b>"
 @pytest.fixture(scope="module")
 def stored(make_sweep, tmp_path_factory):
     """The store's URI, and its sweeps from the oldest."""
-    uri = f"sqlite:///{tmp_path_factory.mktemp('store')}/mlflow.db"
+    uri = f"sqlite:///{new_store(tmp_path_factory.mktemp('store'))}"
     sweeps = [
         make_sweep({"admm_bda": (1, 1)}, name="first"),
         make_sweep({"grid": (7, 2)}, name=NAME, fails=lambda _, seed: seed == 5),
@@ -41,7 +42,7 @@ def test_mlflow_alone_gives_the_same_files_byte_for_byte(stored, report, tmp_pat
     first, _ = sweeps = stored[1]
     assert report(first.id[:10], NAME, "first", "--out", "rebuilt")[0] == 0
     original = contents(write_report(sweeps, tmp_path / "original").parent)
-    assert len(original) == 9
+    assert len(original) == 15
     assert contents(tmp_path / "rebuilt/report") == original
 
 
@@ -58,6 +59,11 @@ def test_all_pairs_the_methods_of_different_sweeps(report, tmp_path):
     assert "| grid | 7.00 (7.00 to 7.00) | 2.00 (2.00 to 2.00) | 2.00 (2.00 to 2.00) | 5 |" in table
 
 
+def test_any_stored_method_can_be_made_the_reference(report, tmp_path):
+    report("--all", "--reference", "grid", "--figures", "0", "--out", ".")
+    assert "| admm_bda | 0.14 (" in (tmp_path / "report/table.md").read_text(encoding="utf-8")
+
+
 def test_list_shows_the_newest_first(stored, report):
     lines = report("--list")[1].splitlines()
     assert [line.split()[0] for line in lines] == [sweep.id for sweep in reversed(stored[1])]
@@ -70,6 +76,7 @@ def test_list_shows_the_newest_first(stored, report):
         (["missing"], "'missing' names no sweep"),
         (["--experiment", "other"], "no experiment 'other'"),
         (["--tracking-uri", "sqlite:///none.db"], "no MLflow store"),
+        (["--reference", "tpe"], "--reference tpe must be one of grid"),
         (["--out", "taken"], "taken"),
     ],
 )

@@ -36,8 +36,8 @@ def test_validation_error_alone_picks_the_model_on_the_curve(make_sweep):
         chosen=3,
     )
     curve = progress(trial, history)
-    assert curve.time_s.tolist() == [1, 4, 9]
-    assert curve.test_err.tolist() == [3, 8, 7]
+    assert curve.cost.tolist() == [1, 4, 9]
+    assert curve.error.tolist() == [3, 8, 7]
 
 
 def test_the_median_counts_seeds_that_have_not_begun_and_those_that_have_ended():
@@ -73,6 +73,33 @@ def test_the_three_figures_draw_the_stored_numbers(make_sweep):
         np.testing.assert_allclose(axes.lines[0].get_xydata(), lam)
         np.testing.assert_allclose(marked_points(axes)["#000000"], lam[-1:])
         assert axes.lines[0].get_color() == STYLES[trial.method].colour
+
+
+def test_validation_error_is_drawn_against_evaluations_and_not_steps(make_sweep):
+    sweep = make_sweep({"admm_bda": (1, 1)}, [0], change=lambda *_: {"evaluations": 30})
+    found, counts = sweep.detail(sweep.trials[0]), np.array([1.0, 2, 3, 4, 5, 6, 7, 25])
+    found = dataclasses.replace(
+        found, history=dataclasses.replace(found.history, evaluations=counts)
+    )
+    axes = plots(dataclasses.replace(sweep, detail=lambda _: found))["evaluations"].figure.axes[0]
+    at, errors = axes.lines[0].get_data()
+    np.testing.assert_allclose(errors[(at > 7) & (at < 25)], found.history.val_err[6])
+    np.testing.assert_allclose(marked_points(axes)[STYLES["admm_bda"].colour], [[30, 5e-7]])
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.floats(-12, 12), st.floats(0, 2), st.booleans())
+def test_no_tick_label_is_printed_over_another(start, root, panels):
+    with canvas.theme():
+        figure, all_axes = canvas.sheet("", "", "", panels=["a", "b"] * panels)
+        for axes in all_axes:
+            values = [10**start, 10 ** (start + root**4 + 0.005)]
+            canvas.log_axis(axes, "x", values, 3 if panels else 6, least_pad=0.0)
+        labels = [label for axes in all_axes for label in axes.get_xticklabels()]
+        boxes = [label.get_window_extent() for label in labels]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert all(box.x1 <= figure.bbox.x1 for box in boxes)
+    assert len({label.get_text() for label in labels}) == len(labels) / len(all_axes) > 0
 
 
 def test_paths_leave_out_the_adaptive_stage_and_share_a_seed(make_sweep):

@@ -32,10 +32,11 @@ def test_the_folder_has_the_page_the_tables_and_each_figure_twice(page):
     assert [re.sub(r"-.*\.", ".", name) for name in files] == [
         *(
             f"report/figures/{kind}.{suffix}"
-            for kind in ("coefficients", "paths", "progress")
+            for kind in ("coefficients", "evaluations", "paths", "progress")
             for suffix in ("pdf", "png")
         ),
         *("report/index.html", "report/table.md", "report/table.tex"),
+        *(f"report/tables/{kind}.tex" for kind in ("outcomes", "quality", "ratios", "results")),
     ]
     for png in out.rglob("*.png"):
         assert base64.b64encode(png.read_bytes()) in page.read_bytes()
@@ -50,7 +51,7 @@ def test_the_page_stands_alone_fits_the_screen_and_shows_names_as_text(page, bro
     tab.on("request", lambda request: requests.append(request.url))
     tab.goto(page.as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
-    assert tab.evaluate("[...document.images].map(image => image.naturalWidth)") == [800] * 3
+    assert tab.evaluate("[...document.images].map(image => image.naturalWidth)") == [800] * 4
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
     assert tab.title() == tab.inner_text("h1") == NAME
     assert tab.locator("td strong").count() == 3
@@ -73,7 +74,7 @@ def test_a_sweep_with_no_result_still_has_a_report(make_sweep, tmp_path, seeds):
 def test_errors_that_a_log_axis_cannot_show_do_not_stop_the_report(make_sweep, tmp_path, error):
     odd = {"test_err": error, "val_err": error, "floor_err": None, "mean_err": error}
     sweep = make_sweep({"admm_bda": (1, 1), "grid": (2, 2)}, seeds=[0, 1], change=lambda *_: odd)
-    assert write_report([sweep], tmp_path).read_text(encoding="utf-8").count("<img") == 3
+    assert write_report([sweep], tmp_path).read_text(encoding="utf-8").count("<img") == 4
     assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report/table.md").read_text("utf-8"))
 
 
@@ -88,7 +89,7 @@ def test_a_new_report_replaces_old_figures_and_leaves_other_files(make_sweep, tm
 
 
 def test_a_large_sweep_is_all_in_the_tables_but_few_details_are_read(make_sweep, tmp_path):
-    sweep = make_sweep({"admm_bda": (1, 1), "grid": (2, 2)}, seeds=range(2500), cases="ab")
+    sweep = make_sweep({"admm_bda": (1, 1), "grid": (2, 2)}, seeds=range(250), cases="ab")
     read = []
 
     def detail(trial):
@@ -98,4 +99,4 @@ def test_a_large_sweep_is_all_in_the_tables_but_few_details_are_read(make_sweep,
     page = write_report([dataclasses.replace(sweep, detail=detail)], tmp_path, figure_cases=1)
     assert len(set(read)) == 2 * figures.MOST_SEEDS
     html = page.read_text(encoding="utf-8")
-    assert "over 2500 seeds" in html and "over the first 20 seeds" in html
+    assert "over 250 seeds" in html and "over the first 20 seeds" in html

@@ -14,6 +14,7 @@ import pytest
 from runners.report import write_report
 from runners.report.palette import STYLES
 from runners.tracking import Store
+from tests.runner.support import new_store
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -25,7 +26,7 @@ METHODS = ("admm_bda", "grid")
 def links(browser, make_sweep, tmp_path_factory):
     """The links that a sweep prints, on a server that also holds another sweep."""
     folder = tmp_path_factory.mktemp("ui")
-    store = Store(f"sqlite:///{folder}/mlflow.db", create=True)
+    store = Store(f"sqlite:///{new_store(folder)}", create=True)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

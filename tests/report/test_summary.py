@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 from runners.quality import MARGINS, closing_in, times_to_quality
+from runners.records import Experiment
 from runners.report import canvas, ranking, tables
 from runners.report.cases import gather
 from runners.report.finding import finding
@@ -84,3 +85,28 @@ def test_ranks_and_profiles_across_data_sets(make_sweep):
     np.testing.assert_allclose(ours.get_xydata()[:3], [[1, 0.5], [1.5, 0.75], [3, 1]])
     assert tpe.get_ydata()[-1] == 0.75
     assert ranking.rank(gather([make_sweep(cases=["synthetic, GN", "synthetic, LN"])])) is None
+
+
+def test_a_method_with_too_few_seeds_is_named_and_never_passes_as_a_tie(make_sweep):
+    factors = {"admm_bda": (1, 1), "grid": (2, 1), "mine": (1, 1.4), "tpe": (1, 1)}
+    sweep = make_sweep(factors, range(5), fails=lambda m, s: m == "tpe" or (m, s) == ("mine", 0))
+    sentences = finding(gather([sweep]))
+    assert sentences[1:3] == [
+        "Too few seeds finished to judge the test error of tpe (none), mine (1.40 × on 4).",
+        "No other method's test error differs clearly from that of admm_bda.",
+    ]
+    assert sentences[-1] == "6 of 20 trials failed (tpe, mine), and are left out."
+
+
+def test_the_reference_is_the_subject_under_its_display_name(make_sweep):
+    names = {"mine": "My walk", "synthetic": "Made up", "grid": "Grid"}
+    keys = {"experiment": Experiment(reference="mine", display_names=names)}
+    factors = {"admm_bda": (1, 1), "grid": (8, 2), "mine": (2, 2)}
+    (case,) = cases = gather([make_sweep(factors, **keys)])
+    first, second, _ = finding(cases)
+    assert first.startswith("My walk took") and "0.5 (admm_bda) to 4 (Grid)" in first
+    assert second == "Beside it, test error is clearly lower with admm_bda (0.50 ×)."
+    assert tables.comparisons(cases).title == "Each method ÷ My walk, paired by seed: Made up, GN"
+    assert [entry.label for entry in case.entries] == ["My walk", "admm_bda", "Grid"]
+    failing = make_sweep(factors, fails=lambda method, _: method == "mine", **keys)
+    assert finding(gather([failing]))[0] == "No trial of My walk finished."

@@ -1,10 +1,9 @@
-import statistics
-
 import pytest
 
 from runners.records import NOT_CONVERGED, Experiment
 from runners.report import tables, terminal_table
 from runners.report.cases import gather
+from runners.report.numbers import measured
 from runners.report.palette import STYLES
 
 
@@ -26,11 +25,32 @@ def test_results_give_mean_spread_median_and_yardsticks(make_sweep):
     errors = [1e-6, 2e-6, 3e-6, 4e-6, 5e-6, 9e-3]
     sweep = make_sweep(change=lambda m, seed: {"test_err": errors[seed]} if m == "grid" else {})
     rows = read(results(sweep))
-    spread = f"{statistics.mean(errors):.2e} ± {statistics.stdev(errors):.2e}"
-    assert rows["grid"][4:] == [spread, "3.50e-06"]
+    assert rows["grid"][4:] == ["0.00150 ± 0.00367", "3.50e-06"]
     assert rows["admm_bda"][:2] == ["0.0350 ± 0.0187*", "0.0350"]
     assert rows["noise floor"][5] == "5.00e-07"
-    assert rows["predict the mean"][5] == "2.50e-01"
+    assert rows["predict the mean"][5] == "0.250"
+
+
+@pytest.mark.parametrize(
+    ("mean", "spread", "text"),
+    [
+        (4.54, 0.261, "4.54 ± 0.26"),
+        (9.996, 0.261, "10.0 ± 0.3"),
+        (1523.2, 88.8, "1523 ± 89"),
+        (-0.454, 0.00026, "-0.4540 ± 0.0003"),
+        (0.454, 1e-17, "0.45400 ± 0.00000"),
+        (4.54e-7, 2.61e-8, "(4.54 ± 0.26)e-07"),
+        (4.54e9, None, "4.54e+09"),
+        (0.0, 0.0, "0.00 ± 0.00"),
+    ],
+)
+def test_numbers_are_printed_as_in_a_paper(mean, spread, text):
+    assert measured(mean, spread) == text
+
+
+def test_the_numbers_of_a_column_take_one_form(make_sweep):
+    rows = read(results(make_sweep({"admm_bda": (1, 1100), "grid": (1, 900)}, seeds=[0])))
+    assert [rows[name][4] for name in ("admm_bda", "grid")] == ["0.00110", "0.000900"]
 
 
 def test_without_a_known_truth_the_mean_is_the_only_yardstick(make_sweep):
@@ -163,3 +183,11 @@ class TestSeveralSweeps:
         sweeps = [make_sweep(problem={"name": "p", "rows": 9, "columns": n}) for n in (5, 50)]
         titles = [block.title for block in results(*sweeps).blocks]
         assert titles == ["synthetic, GN, columns=5", "synthetic, GN, columns=50"]
+
+    def test_the_newest_version_of_the_reference_is_the_subject(self, make_sweep):
+        about = {"experiment": Experiment(reference="mine")}
+        old = make_sweep({"mine": (4, 1)}, code_hash="aa", started="2026-01", **about)
+        new = make_sweep({"mine": (2, 1)}, code_hash="bb", started="2026-02")
+        table = tables.comparisons(gather([new, old, make_sweep({"admm_bda": (1, 1)})]))
+        assert table.title.startswith("Each method ÷ mine code=bb")
+        assert [texts[0][:4] for texts in read(table).values()] == ["2.00", "0.50"]

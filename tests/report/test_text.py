@@ -1,5 +1,6 @@
 """Users' text stays text, as judged by the programs that read each format."""
 
+import re
 import shutil
 import subprocess
 
@@ -55,8 +56,13 @@ def test_latex_tables_compile_fit_the_page_and_show_their_text(make_sweep, tmp_p
     names = [AWKWARD, "größe λ₁ 体重 🙂", "long " * 400, *(f"case {i}" for i in range(15))]
     cases = gather([make_sweep({"admm_bda": (1, 1), "[mine]": (2, 2)}, cases=names)])
     made = tables.results(cases), tables.comparisons(cases), tables.outcomes(cases)
-    text, log = typeset("\n".join(map(as_latex, made)), tmp_path)
-    assert "Overfull" not in log
+    body = "\n".join(as_latex(table, f"tab:{number}") for number, table in enumerate(made))
+    text, log = typeset(body, tmp_path)
+    assert "Overfull" not in log and "Float too large" not in log
+    assert "Table 1: Mean ± standard deviation" in text and "(continued)" in text
+    labels = re.findall(r"newlabel\{(.*?)\}", (tmp_path / "a.aux").read_text())
+    assert {"tab:0", "tab:1", "tab:2"} <= set(labels) and len(set(labels)) == len(labels)
+    assert "(3.50 ± 1.87)×10−6" in text
     for shown in ["[a]*b* 50% R&D", "#1 $y$ {z}", r"\input{x}", "[U+4F53]", "case 14", "[mine]"]:
         assert shown in text
     assert "0.0350 ± 0.0187" in text

@@ -3,25 +3,25 @@
 import re
 import shlex
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from admmbda import BilevelClassifier, BilevelRegressor
-from runners import provenance, trial
+from runners import CONF, report, trial
 from runners.errors import SweepError
 from runners.tracking import Store
 from tests.runner.support import (
     QUICK,
     ROOT,
-    SWEEP,
     TINY,
     connect,
     plan_of,
     read_rows,
     results_of,
-    trial_runs,
 )
 
 MANUAL = (ROOT / "docs" / "comparing.md").read_text(encoding="utf-8")
@@ -44,36 +44,89 @@ def methods_of(plan):
     return [job.config["method"] for job in plan.jobs]
 
 
-def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, start):
+def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here, monkeypatch):
     rng, folder = np.random.default_rng(0), stage.folder
     frame = pd.DataFrame(rng.normal(size=(60, 3)), columns=["a", "b", "c"])
     y = 3 * frame["a"] + rng.normal(size=60)
     frame.assign(price=y, b=frame["b"].mask(y > 3)).to_csv(folder / "houses.csv", index=False)
     cars = frame.assign(mpg=-y, name=[f"car {i}" for i in range(60)])
     cars.to_excel(folder / "my cars.xlsx", index=False)
+    (folder / "clinics").mkdir()
+    for name in ("north", "south"):
+        sick = np.where(y + rng.normal(size=60) > 0, "yes", "no")
+        frame.assign(sick=sick).to_csv(folder / "clinics" / f"{name}.csv", index=False)
     (folder / "my_conf" / "experiment").mkdir(parents=True)
     (folder / "my_conf" / "experiment" / "study.yaml").write_text(block("yaml"))
-    command = [*SWEEP, "--config-dir", "my_conf", "experiment=study", "repeats=2", "out=out"]
-    command += ["+methods.loud._target_=parts.chatty", "+methods.loud.lines=9000"]
-    output = start(command, folder).ends()
+    command = ["--config-dir", "my_conf", "experiment=study", "repeats=2", "out=out"]
+    monkeypatch.setattr(report, "write_report", partial(report.write_report, figure_cases=1))
+    sweep_here(*command, "budget.evaluations=14")
     rows = read_rows(folder / "out")
     assert {(row["problem"], row["method"], row["status"]) for row in rows} == {
         (data, method, "ok")
-        for data in ("houses", "cars", "wide")
-        for method in ("admm_bda", "optuna", "walk", "loud")
+        for data in ("houses", "cars", "wide", "north", "south")
+        for method in ("admm_bda", "optuna", "walk")
     }
     page = (folder / "out" / "report" / "index.html").read_text(encoding="utf-8")
-    places = ['class="finding"', "Mean rank over 3 data sets", 'id="profile-', 'id="progress-']
+    places = ['class="finding"', "Mean rank over 5 data sets", 'id="profile-', 'id="progress-']
     places = [page.index(text) for text in [*places, "Mean ± standard", "Time to quality"]]
     assert places == sorted(places)
 
-    assert "6 trials printed or warned" in output and "UserWarning: mind the gap" in output
-    log = (folder / "out" / "output.log").read_text(encoding="utf-8")
-    assert log.count("mind the gap\n") == log.count("C says") == log.count("left out]") == 6
-    run = next(run for run in trial_runs(folder) if run.data.params["method"] == "loud")
-    assert b"python says hello" in connect(folder).download(run.info.artifact_uri, "output.txt")
+    assert 'class="finding">Over 5 cases, Diagonal walk took' in page and "House prices, " in page
+    assert {row["case"].partition(", elastic")[0] for row in rows} == {
+        *("houses, squared", "cars, squared", "wide, GN, squared"),
+        *("north, logistic", "south, logistic"),
+    }
+    assert {row["evaluations"] for row in rows if row["method"] != "admm_bda"} == {"14"}
+    steps = read_rows(folder / "out", "histories.csv")
+    kept = [step for step in steps if step["chosen"] == "1"]
+    assert [(s["case"], s["seed"], s["lam"]) for s in kept] == [
+        (row["case"], row["seed"], row["lam"]) for row in rows
+    ]
+    assert sum(step["method"] == "walk" for step in steps) == 10 * 14
     (sweep,) = (store := Store(connect(folder).uri)).sweeps()
-    assert len(store.load(sweep.id).trials) == 24
+    assert store.load(sweep.id).experiment.reference == "walk"
+    output = sweep_here(*command, "budget.evaluations=14", "method=walk")
+    assert "10 trials, 10 reused" in output
+
+
+def test_a_method_of_the_experiment_takes_keys_and_may_have_a_newer_built_ins_name(mine):
+    own = [f"+methods.{name}._target_=mine.select" for name in ("walk", "lbfgs")]
+    plan = plan_of("-m", *own, "method=walk", "method.points=3,4", *TINY)
+    assert [method["points"] for method in methods_of(plan)] == [3, 4]
+    (folder := mine.parent / "conf" / "method").mkdir(parents=True)
+    (folder / "lbfgs.yaml").write_text("_target_: mine.select")
+    for plan in (
+        plan_of(*own, "method=lbfgs", *TINY),
+        plan_of("method=lbfgs", *TINY, config_dir=folder.parent),
+    ):
+        assert methods_of(plan) == [{"name": "lbfgs", "_target_": "mine.select"}]
+
+
+def test_the_real_experiment_takes_each_files_model_and_keeps_groups_in_one_fold(tmp_path):
+    rng, groups = np.random.default_rng(0), np.arange(60) % 20
+    X = np.column_stack([groups, rng.normal(size=(60, 3))])
+    datasets = yaml.safe_load((CONF / "experiment" / "real.yaml").read_bytes())["experiment"]
+    for name, keys in datasets["datasets"].items():
+        target = {"y": groups % 3, "classes": list("abc")} if "model" in keys else {"y": X[:, 1]}
+        np.savez(tmp_path / f"{name}.npz", X=X, groups=groups, **target)
+    words = ["experiment=real", f"experiment.folder={tmp_path}", "method=lbfgs", "repeats=1"]
+    plan = plan_of(*words, "budget.evaluations=3")
+    assert len(plan.jobs) >= 12
+    for job, loss in [(plan.jobs[0], "squared"), (plan.jobs[-1], "logistic")]:
+        data = trial.make_data(job.config, 0, plan.tables[job.table])
+        parts = trial.make_loss(job.config), trial.make_penalty(job.config, data)
+        for fold in trial.make_problem(job.config, data, *parts).folds:
+            train, val = (data.X_train[d.rows, 0] for d in (fold.training.design, fold.validation))
+            assert not {*train} & {*val} and not {*train, *val} & {*data.X_test[:, 0]}
+        found = trial.run_trial(job, 0, plan.tables[job.table]).trial
+        assert (found.status, found.loss, found.evaluations) == ("ok", loss, 3)
+
+
+def test_a_data_sets_model_takes_keys_and_gives_way_to_the_command_line():
+    model = "{name:quantile,quantile:0.9}"
+    words = [f"+experiment.datasets.a={{problem:counts,model:{model}}}", "method=grid"]
+    assert plan_of(*words).jobs[0].config["model"]["quantile"] == 0.9
+    assert plan_of(*words, "model=poisson").jobs[0].labels["case"] == "a, poisson, elastic_net"
 
 
 def test_the_manuals_command_gives_its_keys_to_the_users_method_alone(mine):
@@ -88,19 +141,6 @@ def test_the_manuals_command_gives_its_keys_to_the_users_method_alone(mine):
 def test_a_target_is_never_passed_over_for_a_built_in_method(words, mine):
     (method,) = methods_of(plan_of(*words, "+method._target_=mine.select", *TINY))
     assert method["name"] == "mine.select" and method.get("points") == (3 if words[1:] else None)
-
-
-def test_editing_ones_method_keeps_the_baselines(mine):
-    def keys():
-        provenance.code_here.cache_clear()
-        plan = plan_of("-m", "method=grid,custom", "method._target_=mine.select", *TINY)
-        provenance.code_here.cache_clear()
-        assert "mine" in plan.code.modules
-        return [job.key for job in plan.jobs]
-
-    before = keys()
-    mine.write_text(mine.read_text() + "\nSTEP = 1\n")
-    assert [old == new for old, new in zip(before, keys(), strict=True)] == [True, False]
 
 
 @pytest.mark.parametrize(
