@@ -6,6 +6,7 @@ import warnings
 from importlib import import_module
 
 SECTIONS = (
+    *("real", "real_options"),
     *("everyday", "degenerate", "resources", "selection", "baselines", "single", "scale"),
     *("accuracy", "families", "sources", "survey", "startup"),
 )
@@ -16,7 +17,12 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--seeds", type=int, default=20, help="slow comparisons use fewer")
     parser.add_argument("--tuning", action="store_true", help="survey the seeds that set constants")
+    parser.add_argument("--sets", nargs="+", default=[], help="for the real sections; default: all")
     arguments = parser.parse_args()
+    if arguments.sets and not (
+        arguments.sections and all(s.startswith("real") for s in arguments.sections)
+    ):
+        parser.error("--sets is for the sections real and real_options alone")
     if arguments.tuning and arguments.sections != ["survey"]:
         parser.error("--tuning is for the section survey alone")
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -28,7 +34,7 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the peers warn of every solve that they cut short
     for section in arguments.sections or SECTIONS:
         print(f"\n## {section}\n", flush=True)
-        options = {"tuning": True} if arguments.tuning else {}
+        options = {key: value for key in ("tuning", "sets") if (value := getattr(arguments, key))}
         import_module(f"benchmarks.{section}").run(arguments.seeds, **options)
 
 

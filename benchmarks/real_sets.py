@@ -95,6 +95,8 @@ def real_sets(names: Any = None) -> Iterator[RealSet]:
     paths = [*sorted(DATA.glob("real/*.npz")), *DATA.glob("tables/adult.data")]
     if not paths:
         print(f"No data sets in {DATA}.")
+    if unknown := set(names or ()) - {path.stem for path in paths}:
+        raise SystemExit(f"there is no data set named {unknown.pop()} in {DATA}")
     for path in paths:
         if not names or path.stem in names:
             yield _prepared(path) if path.suffix == ".npz" else _adult(path)
