@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from admmbda.arrays import Floats
-from admmbda.losses import DataFit, Multinomial
+from admmbda.losses import Multinomial
+from admmbda.lower.training import Training
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,15 @@ class Solution:
     pivots: int
 
 
-def by_output(fit: DataFit, coef: Floats, intercept: Any) -> tuple[Floats, Any]:
-    """A model as users get it. Only the differences of classes' intercepts count; they sum to 0."""
-    if fit.outputs == 1:
+def by_output(training: Training, coef: Floats, intercept: Any) -> tuple[Floats, Any]:
+    """A model as users get it. Of classes' unpenalised coefficients only the differences count,
+    so they are made to sum to zero."""
+    count = training.fit.outputs
+    if count == 1:
         return coef, float(intercept)
-    intercept = np.zeros(fit.outputs) + intercept
-    level = intercept.mean() if isinstance(fit.loss, Multinomial) else 0.0
-    return np.ascontiguousarray(coef.reshape(-1, fit.outputs).T), intercept - level
+    coef, intercept = coef.reshape(-1, count).T.copy(), np.zeros(count) + intercept
+    if isinstance(training.fit.loss, Multinomial):
+        free = training.free[::count] // count
+        coef[:, free] -= coef[:, free].mean(axis=0)
+        intercept -= intercept.mean()
+    return coef, intercept

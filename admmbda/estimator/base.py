@@ -136,7 +136,7 @@ class BilevelEstimator(BaseEstimator):
         self.val_error_, self.history_ = found.val_error, found.history
         self.gap_, self.converged_ = found.gap, found.converged
         self.clip_limits_ = found.limits
-        coef, intercept = by_output(problem.final.fit, found.coef, found.intercept)
+        coef, intercept = by_output(problem.final, found.coef, found.intercept)
         self._reach = Reach.of(rows.X, coef.T) if found.limits is None else None
         self._had_offset, self._adapted = rows.offset is not None, found.adapted
         doubts += [note for note in found.notes if note in (*found.doubts, UNUSED_RESULT)]

@@ -12,6 +12,7 @@ from admmbda.arrays import Floats, Matrix
 from admmbda.estimator.base import Rows
 from admmbda.lower.solver import null_model, solve_lower
 from admmbda.problem import Problem
+from admmbda.problem.clipping import clipped
 
 _POINTS, _BELOW = 40, 5
 """So many models reach from the empty one down to the chosen λ₁ over that factor."""
@@ -39,7 +40,8 @@ def trace_path(estimator: Any, X: Matrix, y: Any, **fit_params: Any) -> Path:
     if fit_params:
         raise TypeError(f"fit takes no argument {next(iter(fit_params))!r}")
     fresh = clone(estimator)
-    problem = fresh._problem(fresh._given(rows, Rows(*held_out), groups))
+    given = fresh._given(rows, Rows(*held_out), groups)
+    problem = fresh._problem(given)
     if estimator.clip_limits_ is not None:
         problem = problem.rival or problem
     final, lam = problem.final, estimator.lambda_
@@ -61,4 +63,9 @@ def trace_path(estimator: Any, X: Matrix, y: Any, **fit_params: Any) -> Path:
     for each in lambdas:
         point = solve_lower(final.reduced, each, problem.search_tol, point)
         coefs.append(final.dense_model(point)[0].reshape(estimator.n_features_in_, -1))
+    # Solutions may differ, as on duplicate columns, but not in their predictions.
+    columns = clipped(given.rows.X, estimator.clip_limits_)
+    drawn, fitted = columns @ coefs[chosen], columns @ np.atleast_2d(estimator.coef_).T
+    if np.std(drawn - fitted) > max(np.std(drawn), np.std(fitted)) / 2:
+        raise ValueError("X and y are not the rows and settings that it was fitted with")
     return Path(problem, lambdas, lambdas[:, norms.argmax()], np.array(coefs), chosen)

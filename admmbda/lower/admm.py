@@ -163,7 +163,7 @@ def accepts(block: Block) -> bool:
 
 def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Outcome:
     """Bursts of steps, each longer than the last, and after each an attempt at an exact finish."""
-    admm, best, burst = start_admm(block, x, z), (block.gap(x, z), x, z), _BURST
+    admm, best, burst, gained = start_admm(block, x, z), (block.gap(x, z), x, z), _BURST, 0
     while best[0] > max(tol, effort.loose) and effort.left > 0:
         steps = min(burst, effort.left)
         (x, z), effort.iterations = admm.run(steps), effort.iterations + steps
@@ -172,7 +172,10 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
             if status is not Status.STUCK:
                 return Outcome(x, z, status)
             burst = min(2 * burst, _BURST * MOST_STEPS // 2)
-        best = min(best, (block.gap(x, z), x, z), key=lambda candidate: candidate[0])
+        if (gap := block.gap(x, z)) < best[0]:
+            best, gained = (gap, x, z), admm.total
+        elif effort.direct and admm.total > 2 * gained + _BURST * MOST_STEPS:
+            break  # rounding holds the gap up, and the result will say so
     return Outcome(best[1], best[2], Status.SOLVED if best[0] <= tol else Status.STUCK)
 
 

@@ -30,7 +30,9 @@ def dual_feasible(training: Training, z: Floats) -> Floats:
     basis, leeway = training.free_basis, fit.leeway(z)
     if leeway is not None and np.isfinite(leeway.diagonal).all():
         moves = leeway.apply(basis.T).T
-        z = z - moves @ np.linalg.lstsq(basis.T @ moves, z @ basis)[0]
+        # The loss may be flat along a free column, and then z is orthogonal to it already.
+        system = basis.T @ moves + ROUNDING * fit.null_curvature * np.eye(basis.shape[1])
+        z = z - moves @ np.linalg.lstsq(system, z @ basis)[0]
         if np.abs(z @ basis).max() <= ROUNDING * math.sqrt(z @ z):
             return z
     return z - basis @ (z @ basis)

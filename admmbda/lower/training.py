@@ -69,9 +69,12 @@ class Training:
             self.means, self.norms = self.means * scale, self.norms * scale
             self.penalty = self.penalty.in_units(scale)
         self.typical_norm = math.sqrt(self.norms @ self.norms / design.n) or 1.0
-        self.unpenalised = np.flatnonzero(
-            self.penalty.unpenalised_mask(design.n) & (self.norms > 0)
-        )
+        (exempt,) = np.nonzero(self.penalty.unpenalised_mask(design.n) & (self.norms > 0))
+        if fit.loss.shift_invariant and len(exempt):  # one may be constant within each stratum
+            B = self.design.dense(exempt, self.means[exempt])
+            seen = fit.hessian(fit.curvature(fit.target)).whiten(B)
+            self.norms[exempt] *= np.vecdot(seen, seen) > NEGLIGIBLE**2 * np.vecdot(B, B)
+        self.unpenalised = exempt[self.norms[exempt] > 0]
         self.free = self.unpenalised[~self.penalty.has_bounds(self.unpenalised)]
         """The columns that neither a penalty nor a bound holds."""
         self.unit = self.typical_norm / math.sqrt(fit.total)

@@ -31,10 +31,10 @@ def deal_folds(
     check_enough(len(kept), count)
     y = y[kept]
     if isinstance(loss, Cox):
-        y, count = y[:, 1], _most_folds(count, int(y[:, 1].sum()), "event", "events")
+        y, count = y[:, 1], _most_folds(count, int(y[:, 1].sum()), "the target", "event")
     elif isinstance(loss, Logistic | Multinomial):
         rarest = int(np.unique(y, return_counts=True)[1].min())
-        count = _most_folds(count, rarest, "row of one class", "rows of one class")
+        count = _most_folds(count, rarest, "one class", "row")
     else:
         if any(_sorted_by(column, count) for column in np.atleast_2d(y.T)):
             warnings.warn(_SORTED.format(count=count), DataWarning, stacklevel=2)
@@ -57,13 +57,13 @@ def check_enough(rows: int, folds: int) -> None:
         raise ValueError(f"too few rows: X has n_samples={rows}, but cv asks for {folds} folds")
 
 
-def _most_folds(count: int, rarest: int, one: str, many: str) -> int:
+def _most_folds(count: int, rarest: int, owner: str, each: str) -> int:
     if rarest < 2:
         raise ValueError(
-            f"there is {'a single' if rarest else 'no'} {one}, and cross-validation needs two: one "
-            f"to learn from and one to judge by. Add {many}, or pass X_val and y_val."
+            f"{owner} has {'a single' if rarest else 'no'} {each}, and cross-validation needs two: "
+            "one to learn from and one to judge by. Add such rows, or pass X_val and y_val."
         )
     if rarest < count:
-        message = f"There are only {rarest} {many}, so there are {rarest} folds, not {count}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        message = f"has only {rarest} {each}s, so there are {rarest} folds, not {count}."
+        warnings.warn(f"{owner.capitalize()} {message}", DataWarning, stacklevel=2)
     return min(count, rarest)

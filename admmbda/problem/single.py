@@ -90,7 +90,7 @@ def solve(
     if sentence := separation(training, names):
         warnings.warn(sentence, DataWarning, stacklevel=2)
     return Solution(
-        *by_output(training.fit, *training.dense_model(point)),
+        *by_output(training, *training.dense_model(point)),
         float(point.objective),
         float(point.gap),
         bool(point.gap <= tol),

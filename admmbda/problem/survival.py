@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from admmbda.arrays import Floats, Indices, Table
+from admmbda.common.lazy import lazy
 from admmbda.compiled import kernel
 from admmbda.losses import DataFit
 from admmbda.losses.cox import CoxFit
@@ -88,7 +89,13 @@ class AddedRows(Validation):
             shares[rows] = each + (added - weights @ each) / weights.sum()
         return shares
 
-    reducible_shares = shares
+    def reducible_shares(self, linear: Floats) -> Floats:
+        """Beside the null model's, whose spread says only where in time the events fall."""
+        return self.shares(linear) - self._null_shares
+
+    @lazy
+    def _null_shares(self) -> Floats:
+        return self.shares(np.zeros(len(self.y)))
 
 
 def concordance(y: Table, risks: Floats, weights: Floats | None = None) -> float:

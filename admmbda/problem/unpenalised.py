@@ -64,8 +64,8 @@ def separation(training: Training, names: ColumnNames) -> str | None:
     moves = moves.reshape(-1, training.design.outputs).max(axis=1)
     order: Indices = np.argsort(-moves, kind="stable")[: np.sum(moves > ROUGH * moves.max())]
     return (
-        f"The fit has no finite optimum: unpenalised {columns_called(order, names)} can predict "
-        "some rows with certainty, such as rows of one class, or with no count or no event, so the "
+        f"The fit has no finite optimum: unpenalised {columns_called(order, names)} can make some "
+        "rows separable, such as rows of one class, or with no count or no event, so the "
         "coefficients there are arbitrary. Give a penalty_factor above 0, or drop those rows."
     )
 

@@ -17,7 +17,7 @@ X, Y = data("logistic", 0, 120, 10, noise=1.5)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("options", [{}, {"standardize": True, "rule": "one_se"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"standardize": True, "rule": "one_se", "grouped": True}], ids=str)
 def test_passes_scikit_learns_checks(options):
     results = check_estimator(BilevelClassifier(**options))
     assert sum(result["status"] == "passed" for result in results) > 55
@@ -75,12 +75,20 @@ def test_a_class_rarer_than_the_folds_gives_a_fit_or_says_why_not():
         BilevelClassifier(cv=KFold(3)).fit(X, y)
 
 
-def test_more_classes_are_sent_to_one_vs_rest_which_works():
+@pytest.mark.parametrize("grouped", [False, True])
+def test_more_classes_get_a_row_each_and_one_vs_rest_still_works(grouped):
     y = np.array(["a", "b", "c"])[(X[:, :3] + 0.5 * X[:, 3:6]).argmax(axis=1)]
-    with pytest.raises(ValueError, match=r"3 classes.*OneVsRestClassifier"):
-        BilevelClassifier().fit(X, y)
-    model = OneVsRestClassifier(BilevelClassifier()).fit(X, y)
-    assert model.score(X, y) > 0.85 and model.predict_proba(X).shape == (120, 3)
+    model = BilevelClassifier(grouped=grouped, class_weight="balanced").fit(X, y)
+    assert model.coef_.shape == (3, 10) and model.score(X, y) > 0.95
+    weights = compute_sample_weight("balanced", y)
+    np.testing.assert_allclose(weights @ model.predict_proba(X), 40, atol=1e-3)
+    np.testing.assert_allclose(np.exp(model.predict_log_proba(X)), model.predict_proba(X))
+    assert OneVsRestClassifier(BilevelClassifier()).fit(X, y).score(X, y) > 0.85
+    y[:2] = "d"
+    with pytest.warns(DataWarning, match="only 2 rows, so there are 2 folds"):
+        assert model.fit(X, y).coef_.shape == (4, 10)
+    with pytest.raises(ValueError, match="in split 0 of cv, .* no row of class number 3"):
+        model.set_params(cv=KFold(3)).fit(X, y)
 
 
 @pytest.mark.parametrize(

@@ -26,16 +26,16 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
     assert terms is not None
     r = block.predict(x) - fit.target
     sigma = max(math.sqrt(r @ r), floor / ROUGH) or 1.0
-    below, above, last = 0.0, math.inf, (0.0, math.nan)
+    below, above, last, setbacks = 0.0, math.inf, (0.0, math.nan), 0
     for _ in range(MOST_STEPS):
         model = Model(block, terms.times(sigma), x.copy(), block.correlate(r))
         found = minimise(model, x, True, effort.left)
         r, effort.pivots = block.predict(x) - fit.target, effort.pivots + found.steps
         length = math.sqrt(r @ r)
         z = r / max(length, sigma)
-        if not found.reached:
+        if (setbacks := setbacks + (not found.reached)) > 1:
             break
-        if length <= min(floor, sigma):
+        if found.reached and length <= min(floor, sigma):
             return _exact_fit(block, x, z, tol, effort)
         agreed = (
             abs(length - sigma) <= max(ROUGH**2 * tol, NEGLIGIBLE) * sigma + HALF_DIGITS * floor

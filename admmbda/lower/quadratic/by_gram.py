@@ -33,7 +33,8 @@ def solve(model: Model, x: Floats, exact: bool, budget: int, limit: float) -> Pr
     G, terms, m = model.gram(), model.terms, model.block.m
     if terms.member is not None:
         return run_sweeps(model, x, budget, G)
-    steps, room = 0, max(min(len(x), m + SPARE), 1)
+    # A support that outgrows the rows is for another route, unless that has failed on it.
+    steps, room = 0, max(len(x) if np.count_nonzero(x) > m else min(len(x), m + SPARE), 1)
     if len(x) > _MANY and 2 * np.count_nonzero(x) < m:  # a larger support is ill-conditioned
         trial = x.copy()
         steps, near, *_ = run_sweeps(model, trial, min(budget, TYPICAL_SWEEPS), G)
@@ -41,8 +42,6 @@ def solve(model: Model, x: Floats, exact: bool, budget: int, limit: float) -> Pr
             x[:] = trial
             if near and not exact:
                 return Progress(steps, True)
-    if limit == math.inf:  # no other route is left
-        room = max(len(x), 1)
     most = max(int(WORK_PER_CALL / (len(x) ** 2 + 1)), _MANY)
     problem = G, -model.gradient, model.origin, model.block.fit.length, *terms[:4]
     while True:
