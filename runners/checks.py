@@ -36,7 +36,7 @@ def check_keys(plain: Config) -> None:
             raise SweepError(f"{group}.{key} is needed")
     known = flatten(schema)
     known |= dict.fromkeys(f"{a}.{b}" for a in ("model", "noise") for b in ("name", "loss"))
-    known |= dict.fromkeys(["model.quantile", "model.class_weight"])
+    known |= dict.fromkeys(["model.quantile", "model.class_weight", "model.grouped"])
     # These pass their keys on to code, which refuses what it does not take.
     passed = ["problem", "penalty", "method", "experiment.datasets", "model.class_weight"]
     passed += [

@@ -13,7 +13,8 @@ from runners.records import Detail, History, Result, Trial
 FORMAT = 4
 """Each format only adds fields, and an older one is read with their defaults. Format 2 added the
 measures; format 3 the counts of steps, the closing steps, the output, and runs for whole jobs;
-format 4 the evaluations, the imports, the reference and the display names."""
+format 4 the evaluations, the imports, the reference, the display names, Harrell's C and the
+coefficients of several outputs."""
 
 
 def dumps(**content: Any) -> bytes:

@@ -13,8 +13,8 @@ from typing import Any, get_origin
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
+from admmbda.datasets import synthetic
 from admmbda.datasets.bodyfat import bodyfat
-from admmbda.datasets.synthetic import classes, counts, grouped, sources, synthetic
 from admmbda.methods import METHODS
 from admmbda.problem import options
 from admmbda.problem.budget import Budget
@@ -107,7 +107,7 @@ def register() -> type:
         store.store(name, schema, group="schema")
         return schema
 
-    for make in (synthetic, grouped, sources, classes, counts, bodyfat):
+    for make in (*synthetic.PROBLEMS, bodyfat):
         target = ("_target_", str, f"{make.__module__}.{make.__name__}")
         add(make.__name__, [target, *keywords(make, "noise")])
     source: list[Field] = [("path", str, MISSING), ("target", str | None, None)]

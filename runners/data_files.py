@@ -8,10 +8,12 @@ from admmbda.tables import ReadOptions, Table, read_table
 from admmbda.tables.options import Roles
 from runners.errors import SweepError
 from runners.provenance import digest
+from runners.rows import CLASSIFIERS
 from runners.trees import Config
 
 Rows = Table | Benchmark
 _SPLIT = ("val_fraction", "test_fraction")
+_ARRAYS_ONLY = ("cox", "multitask")
 
 
 @dataclass
@@ -32,7 +34,7 @@ class DataFiles:
             raise SweepError(f"problem.{key} is needed")
         options = {name: keys[name] for name in own if name in keys}
         path, target = os.path.expanduser(keys["path"]), keys["target"]
-        kind = loss if "_reader_" in keys else loss == "logistic"
+        kind = loss if "_reader_" in keys or loss in (*CLASSIFIERS, *_ARRAYS_ONLY) else None
         if (reading := digest(path, target, options, kind)) not in self.read:
             try:
                 self.read[reading], notes = _read(path, target, options, loss)
@@ -48,10 +50,14 @@ def _read(
     if "_reader_" in keys:
         arrays = read_npz(path, target, loss)
         return arrays, arrays.target.notes
+    if loss in _ARRAYS_ONLY:
+        raise ValueError(
+            f"problem=file reads one target column, and model={loss} needs more: use problem=npz"
+        )
     try:
         options = ReadOptions(**keys)
     except (ValueError, TypeError) as error:
         raise ValueError(f"problem.{error}") from None
-    roles = Roles(classes=loss == "logistic" or None)
+    roles = Roles(classes=loss in CLASSIFIERS or None)
     table = read_table(path, target, options, prefix="problem.", roles=roles)
     return table, (*table.notes, *table.warnings)

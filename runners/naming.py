@@ -26,6 +26,8 @@ def _labels(config: Config, everyone: list[Config], noisy: bool) -> dict[str, st
         peers = [each[group] for each in everyone if each[group].get("name") == keys.get("name")]
         named = ("loss",) if group in ("model", "noise") else ()
         words += differences(keys, peers, *named)
+    if "_target_" not in config["model"] and config["model"].get("grouped"):
+        words += ["grouped=True"] * ("grouped=True" not in words)
     words += [f"cv={config['cv']}"] if "cv" in config else []
     words += [f"{key}={limit:g}" for key, limit in config.get("budget", {}).items()]
     return {**names, "case": ", ".join(words)}

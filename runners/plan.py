@@ -25,6 +25,7 @@ from runners.naming import case_labels, differences, sweep_name
 from runners.overrides import key_of
 from runners.provenance import Code, code_here, digest
 from runners.records import Experiment
+from runners.rows import loss_name
 from runners.scoring import Scorer
 from runners.trees import Config, flatten
 from runners.trial import Job
@@ -162,7 +163,7 @@ class _Draft:
         """Build the data and the problem of seed 0, which also shows whether the data changed."""
         table = None
         if "_target_" not in config["problem"]:
-            table = self.files.rows_of(config["problem"], config["model"].get("loss"))
+            table = self.files.rows_of(config["problem"], loss_name(config["model"]))
         with _blaming(config, "problem"):
             _check_sizes(config["problem"])
             data = trial.make_data(config, 0, table)

@@ -20,7 +20,7 @@ from runners.modules import hash_of, source_of
 # A trial's figures depend on the first; the others are recorded only.
 _NUMERICAL = ("numpy", "scipy", "numba", "scikit-learn", "optuna", "hyperopt")
 _OTHERS = ("admmbda", "pandas", "faraway", "ray", "mlflow", "hydra-core", "matplotlib")
-_MEASURING = ("trial.py", "scoring.py", "stopwatch.py")
+_MEASURING = ("trial.py", "rows.py", "scoring.py", "stopwatch.py")
 _HERE = Path(__file__).resolve().parent
 
 

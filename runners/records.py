@@ -73,6 +73,8 @@ class Trial:
     """The steps that time to quality needs. Before format 3, only the history has them."""
     evaluations: int | None = None
     """How many λ the method solved at: those of its history, lost races and inner folds."""
+    concordance: float | None = None
+    """Harrell's C on the test rows, for a Cox model."""
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,14 @@ class History:
 
 @dataclass(frozen=True)
 class Detail:
-    """The bulky part of a trial, loaded on demand. Λ is the box from `lam_low` to `lam_high`."""
+    """The bulky part of a trial, loaded on demand.
+
+    With several outputs, the coefficients have a column and the intercept an entry for each. Λ is
+    the box from `lam_low` to `lam_high`, before a method extends it.
+    """
 
     coef: Floats
-    intercept: float
+    intercept: Floats | float
     coef_true: Floats | None
     lam_low: Floats
     lam_high: Floats

@@ -13,6 +13,7 @@ COLUMNS = (
     *("problem", "model", "noise", "method", "seed", "status", *FIGURES),
     *("loss", "penalty", "n_hyperparameters", "short_solves", "lam", "case", "variant"),
     *("error", "notes", "edges", "data_hash", "host", "measure", "val_measure", *STEPS),
+    "concordance",
 )
 _WHICH = ("problem", "case", "method", "variant", "seed")
 _OF_A_STEP = (

@@ -17,22 +17,24 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from admmbda.arrays import Indices
+from admmbda.arrays import Floats, Indices
 from admmbda.criteria import Criterion
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.npz import Benchmark, GroupedRows
-from admmbda.losses import Family, Loss, as_loss
+from admmbda.losses import Cox, Family, Logistic, Loss, Multinomial, as_loss
 from admmbda.methods import select, warm_up
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
 from admmbda.problem.budget import Budget
-from admmbda.problem.checks import as_weights, class_factors
+from admmbda.problem.checks import as_weights, flag
 from admmbda.selection import Selection
+from admmbda.solution import by_output
 from runners.errors import one_line
 from runners.modules import imported_besides
 from runners.quality import closing_in
 from runners.records import FAILED, NOT_CONVERGED, OK, Detail, History, Result, Trial
-from runners.scoring import Scorer
+from runners.rows import CLASSIFIERS, for_model, loss_name
+from runners.scoring import Scorer, validation_measure
 from runners.stopwatch import Stopwatch
 
 
@@ -84,13 +86,13 @@ def run_trial(job: Job, seed: int, table: Any = None) -> Result:
             host=socket.gethostname(),
             started_ms=started_ms,
             measure=test.judge.criterion.name,
-            val_measure=problem.judge.criterion.name,
+            val_measure=validation_measure(problem),
             admm_steps=problem.final.work.admm_steps,
             direct_steps=problem.final.work.direct_steps,
             evaluations=budget.total,
-            **_scores(selection, data, test),
+            **_scores(selection, test),
         )
-        detail = _detail(selection, data, test, problem, lambda seconds: clock.at(began + seconds))
+        detail = _detail(selection, test, problem, lambda seconds: clock.at(began + seconds))
         times, errors = closing_in(detail.history.time_s, detail.history.val_err)
         trial = replace(trial, closing_times=times, closing_errors=errors)
         return Result(trial, detail, imports=imported_besides(job.hashed) if job.hashed else {})
@@ -139,44 +141,21 @@ def make_data(config: dict[str, Any], seed: int, table: Any = None) -> Dataset:
         data = partition(table, seed, keys["val_fraction"], keys["test_fraction"])
     else:
         data = _call(keys, Dataset, seed, config["noise"]["name"], **arguments(keys))
-    data, model = _pooled(data) if "cv" in config else data, config["model"]
-    logistic = model.get("loss") == "logistic" and "_target_" not in model
-    return _class_weighted(data, model.get("class_weight")) if logistic else data
-
-
-def _pooled(data: Dataset) -> Dataset:
-    """With the validation rows after the training rows, as cross-validation takes them."""
-    X, y = [data.X_train, data.X_val], [data.y_train, data.y_val]
-    rows = sparse.vstack(X, format="csr") if any(map(sparse.issparse, X)) else np.vstack(X)
-    given, weights = (data.weights_train, data.weights_val), None
-    if any(each is not None for each in given):
-        pairs = zip(given, y, strict=True)
-        weights = np.concatenate([np.ones(len(part)) if w is None else w for w, part in pairs])
-    pooled = replace(data, X_train=rows, y_train=np.concatenate(y), weights_train=weights)
-    return replace(pooled, X_val=rows[:0], y_val=np.empty(0), weights_val=None)
-
-
-def _class_weighted(data: Dataset, class_weight: Any) -> Dataset:
-    """With each class's factor, learnt from the training rows, in the weights of all rows."""
-    if class_weight is None:
-        return data
-    totals = np.bincount(np.asarray(data.y_train) == 1, data.weights_train, 2)
-    if not totals.all():
-        raise ValueError("model.class_weight needs training rows of both classes, coded 0 and 1")
-    factors, weights = class_factors(class_weight, [0, 1], totals), dict[str, Any]()
-    for part in ("train", "val", "test"):
-        own, second = getattr(data, f"weights_{part}"), np.asarray(getattr(data, f"y_{part}")) == 1
-        weights[f"weights_{part}"] = factors[second.astype(int)] * (1.0 if own is None else own)
-    return replace(data, **weights)
+    return for_model(data, config)
 
 
 def make_loss(config: dict[str, Any]) -> Family:
     keys = config["model"]
-    if "_target_" not in keys:
-        if keys.get("class_weight") is not None and keys["loss"] != "logistic":
-            raise ValueError("model.class_weight needs the logistic loss")
-        return as_loss(keys["loss"], keys.get("quantile"))
-    return _call(keys, Loss, **{k: v for k, v in arguments(keys).items() if k != "loss"})
+    if (name := loss_name(keys)) is None:
+        return _call(keys, Loss, **{k: v for k, v in arguments(keys).items() if k != "loss"})
+    if keys.get("class_weight") is not None and name not in CLASSIFIERS:
+        raise ValueError("model.class_weight needs the logistic loss, or the multinomial")
+    loss = as_loss("squared" if name == "multitask" else name, keys.get("quantile"))
+    if "grouped" not in keys:
+        return loss
+    if name != "multinomial":
+        raise ValueError("model.grouped needs the multinomial loss")
+    return Multinomial(flag(keys["grouped"], "model.grouped"))
 
 
 def make_penalty(config: dict[str, Any], data: Dataset) -> Penalty:
@@ -196,8 +175,10 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
     if isinstance(keys["criterion"], dict) and "_target_" in keys["criterion"]:
         keys["criterion"] = _call(keys["criterion"], Criterion, **arguments(keys["criterion"]))
     keys |= {"loss": loss, "penalty": penalty, "fit_intercept": data.fit_intercept}
+    keys |= {"offset": data.offset_train}
     X, y, weights = data.X_train, data.y_train, data.weights_train
     if "cv" not in config:
+        keys |= {"offset_val": data.offset_val}
         return Problem.held_out(X, y, data.X_val, data.y_val, weights, data.weights_val, **keys)
     folds = _folds(config["cv"], data, loss)
     return Problem.cross_validated(X, y, folds, weights, **keys)
@@ -208,10 +189,13 @@ def _folds(count: int, data: Dataset, loss: Family) -> list[tuple[Indices, Indic
 
     from admmbda.problem.folds import deal_folds
 
-    y = data.y_train
+    y = np.asarray(data.y_train)
     if isinstance(data, GroupedRows) and data.subjects is not None:
+        stratified = isinstance(loss, Logistic | Multinomial | Cox)
         splitter = (StratifiedGroupKFold if stratified else GroupKFold)(count)
-        return list(splitter.split(y, y, data.subjects))
+        return list(splitter.split(y, y[:, 1] if isinstance(loss, Cox) else y, data.subjects))
+    if isinstance(loss, Cox):
+        y = loss.encoded(y, "y")  # or a wrong column of events would be dealt before it is refused
     return deal_folds(count, y, as_weights(data.weights_train, len(y)), loss)
 
 
@@ -222,6 +206,9 @@ def hash_data(data: Dataset) -> str:
     for X in (data.X_train, data.X_val, data.X_test):
         rows = X.tocsr() if sparse.issparse(X) else None
         arrays += [X] if rows is None else [rows.data, rows.indices, rows.indptr]
+    if data.offset_train is not None:
+        digest.update(b"offset")
+        arrays += [data.offset_train, data.offset_val, data.offset_test]
     for array in arrays:
         if array is not None:
             digest.update(np.ascontiguousarray(array, dtype="<f8").data)
@@ -255,42 +242,47 @@ def _labels(key: str, labels: list[Any] | None, blocks: int | None, data: Datase
     return np.arange(n_features) * blocks // n_features
 
 
-def _scores(selection: Selection, data: Dataset, test: Scorer) -> dict[str, Any]:
-    found = selection.coef != 0
+def _scores(selection: Selection, test: Scorer) -> dict[str, Any]:
+    """With several outputs, a feature counts once, if any of them uses it."""
+    found, model = _used(test.shaped(selection.coef)), (selection.coef, selection.intercept)
     scores = {
         "val_err": float(selection.val_error),
-        "test_err": test(selection.coef, selection.intercept, selection.limits),
+        "test_err": test(*model, selection.limits),
+        "concordance": test.concordance(*model, selection.limits),
         "nnz": int(found.sum()),
         "short_solves": int(selection.short_solves),
         "gap": float(selection.gap),
-        "mean_err": test.of_constant(data),
+        "mean_err": test.of_constant(),
         "lam": tuple(selection.lam.tolist()),
         "notes": tuple(selection.notes),
         "edges": tuple(selection.edges),
     }
-    if data.coef_true is not None:
-        true = np.asarray(data.coef_true) != 0
+    if test.truth is not None:
+        true = _used(test.truth)
         hits = int((found & true).sum())
-        scores["floor_err"] = test(data.coef_true)
+        scores["floor_err"] = test(test.truth)
         scores["precision"] = hits / int(found.sum()) if found.any() else float(not true.any())
         scores["recall"] = hits / int(true.sum()) if true.any() else 1.0
     return scores
 
 
+def _used(coef: Floats) -> np.ndarray:
+    return np.count_nonzero(coef.reshape(len(coef), -1), axis=1) > 0
+
+
 def _detail(
     selection: Selection,
-    data: Dataset,
     test: Scorer,
     problem: Problem,
     shown: Callable[[float], float],
 ) -> Detail:
     """`shown` gives the trial's time for one that the method measured."""
-    steps, n_features = selection.history, len(selection.coef)
+    steps, size = selection.history, len(selection.coef)
     history = History(
         time_s=np.array([shown(step.time_s) for step in steps]),
         lam=np.array([step.lam for step in steps]),
         val_err=np.array([step.val_error for step in steps]),
-        test_err=np.array([test(s.coef(n_features), s.intercept, s.limits) for s in steps]),
+        test_err=np.array([test(s.coef(size), s.intercept, s.limits) for s in steps]),
         chosen=int(selection.chosen),
         evaluations=np.array([step.evaluations for step in steps], dtype=float),
         extras={
@@ -298,9 +290,9 @@ def _detail(
             for name in sorted({name for step in steps for name in step.extras})
         },
     )
-    coef_true = None if data.coef_true is None else np.asarray(data.coef_true, dtype=float)
-    intercept = float(selection.intercept)
-    return Detail(selection.coef, intercept, coef_true, problem.lam_low, problem.lam_high, history)
+    intercept = by_output(problem.final.fit, selection.coef, selection.intercept)[1]
+    coef = test.shaped(selection.coef)
+    return Detail(coef, intercept, test.truth, problem.lam_low, problem.lam_high, history)
 
 
 def _now_ms() -> int:

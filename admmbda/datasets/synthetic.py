@@ -127,7 +127,108 @@ def counts(
     rng = np.random.default_rng(seed)
     X, coef = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
     y = rng.poisson(np.exp(X @ coef)).astype(float)
-    return replace(Dataset.in_order(X, y, n_train, n_val, coef_true=coef), fit_intercept=True)
+    data = Dataset.in_order(X, y, n_train, n_val, coef_true=coef)
+    return replace(data, fit_intercept=True, holds="numbers")
+
+
+def exposures(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    signal: float = 0.8,
+    spread: float = 1.0,
+) -> Dataset:
+    """Poisson counts with an offset, the log of each row's exposure, of deviation `spread`."""
+    rng = np.random.default_rng(seed)
+    X, coef = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
+    offset = spread * rng.standard_normal(len(X))
+    y = rng.poisson(np.exp(X @ coef + offset)).astype(float)
+    data = Dataset.in_order(X, y, n_train, n_val, coef_true=coef, offset=offset)
+    return replace(data, fit_intercept=True, holds="numbers")
+
+
+def multiclass(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    n_classes: int = 3,
+    signal: float = 2.0,
+) -> Dataset:
+    """Classes whose logits share their features, and have about the deviation `signal`."""
+    if n_classes < 3:
+        raise ValueError(f"n_classes must be 3 or more, not {n_classes}; problem=classes has two")
+    rng = np.random.default_rng(seed)
+    X, sizes = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
+    turns = rng.standard_normal((n_features, n_classes))
+    turns -= turns.mean(axis=1, keepdims=True)  # only the differences between classes count
+    coef = sizes[:, None] * turns / turns.std(axis=1, keepdims=True)
+    y = (X @ coef + rng.gumbel(size=(len(X), n_classes))).argmax(axis=1).astype(float)
+    data = Dataset.in_order(X, y, n_train, n_val, coef_true=coef)
+    return replace(data, fit_intercept=True, holds="classes")
+
+
+def targets(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    n_targets: int = 4,
+    noise_level: float = 1.0,
+) -> Dataset:
+    """Several targets that share their features, each with a signal of about deviation 1."""
+    if n_targets < 2:
+        raise ValueError(f"n_targets must be 2 or more, not {n_targets}")
+    rng = np.random.default_rng(seed)
+    X, sizes = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, 1.0)
+    coef = sizes[:, None] * rng.standard_normal((n_features, n_targets))
+    y = X @ coef + noise_level * draw_noise(rng, noise, len(X) * n_targets).reshape(len(X), -1)
+    data = Dataset.in_order(X, y, n_train, n_val, coef_true=coef)
+    return replace(data, fit_intercept=True, holds="targets")
+
+
+def survival(
+    seed: int,
+    noise: str = "GN",
+    *,
+    n_train: int = 200,
+    n_val: int = 100,
+    n_test: int = 1000,
+    n_features: int = 200,
+    n_nonzero: int = 5,
+    n_strata: int = 1,
+    signal: float = 1.0,
+    censored: float = 0.3,
+) -> Dataset:
+    """Weibull times, of another shape in each stratum, whose log risk has the deviation `signal`.
+
+    Follow-up ends at random, so that about the share `censored` of the rows have no event.
+    """
+    if n_strata < 1:
+        raise ValueError(f"n_strata must be 1 or more, not {n_strata}")
+    if not 0 <= censored < 1:
+        raise ValueError(f"censored must be from 0 to below 1, not {censored}")
+    rng = np.random.default_rng(seed)
+    X, coef = _linear_predictor(rng, n_train + n_val + n_test, n_features, n_nonzero, signal)
+    stratum = rng.integers(n_strata, size=len(X))
+    due, patience = rng.exponential(size=(2, len(X)))
+    due = (due * np.exp(-X @ coef)) ** (1 / (1 + stratum))
+    end = patience * np.quantile(due / patience, 1 - censored) if censored else np.inf
+    y = np.column_stack([np.minimum(due, end), due <= end, stratum])
+    return replace(Dataset.in_order(X, y, n_train, n_val, coef_true=coef), holds="survival")
 
 
 def _linear_predictor(
@@ -139,3 +240,6 @@ def _linear_predictor(
     X, coef = rng.standard_normal((rows, n_features)), np.zeros(n_features)
     coef[rng.choice(n_features, n_nonzero, replace=False)] = rng.choice([-1.0, 1.0], n_nonzero)
     return X, coef * signal / np.sqrt(n_nonzero)
+
+
+PROBLEMS = (synthetic, grouped, sources, classes, counts, exposures, multiclass, targets, survival)

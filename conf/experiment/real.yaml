@@ -41,3 +41,6 @@ experiment:
     dna: {problem: npz, path: dna.npz, model: logistic}
     webkb: {problem: npz, path: webkb.npz, model: logistic}
     bbcsport: {problem: npz, path: bbcsport.npz, model: logistic}
+    veteran: {problem: npz, path: veteran.npz, model: cox}
+    gse7390: {problem: npz, path: gse7390.npz, model: cox}
+    cll_treatment: {problem: npz, path: cll_treatment.npz, model: cox}

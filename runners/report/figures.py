@@ -33,6 +33,7 @@ KINDS = (
 )
 # What bounds the time and the clutter, however large the sweep.
 MOST_SEEDS, MOST_ROWS, MOST_LAMBDAS, MOST_COEFFICIENTS = 20, 12, 60, 1000
+_ROUNDING = 1.001
 _AXIS_NAMES = {"n_hyperparameters": "Number of hyperparameters"}
 
 
@@ -72,14 +73,17 @@ def across(cases: Sequence[Case]) -> Iterator[Plot]:
 
 
 def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plot:
-    truth = detail.coef_true
-    series = {"true": truth, entry.label: detail.coef}
+    several, centred = detail.coef.ndim == 2, trial.loss == "multinomial"
+    coef = _by_feature(detail.coef, centred)
+    truth = None if detail.coef_true is None else _by_feature(detail.coef_true, centred)
+    series = {"true": truth, entry.label: coef}
     labels = [f"{name} ({np.count_nonzero(c)})" for name, c in series.items() if c is not None]
-    figure, (axes,) = canvas.sheet(case.label, "Feature", "Coefficient", labels=labels)
+    height = "Length of its coefficients" if several else "Coefficient"
+    figure, (axes,) = canvas.sheet(case.label, "Feature", height, labels=labels)
     axes.axhline(0, color=canvas.GREY, linewidth=0.6)
     axes.grid(False, axis="x")
-    pad = 0.03 * len(detail.coef) + 0.5
-    axes.set_xlim(-pad, len(detail.coef) - 1 + pad)
+    pad = 0.03 * len(coef) + 0.5
+    axes.set_xlim(-pad, len(coef) - 1 + pad)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="y", scilimits=(-2, 4))
@@ -87,19 +91,32 @@ def _coefficients(case: Case, entry: Entry, trial: Trial, detail: Detail) -> Plo
     if truth is not None:
         at = _largest(truth)
         (legend[labels[0]],) = axes.plot(at, truth[at], "o", ms=8, mfc="none", color=canvas.GREY)
-    at = _largest(detail.coef)
-    axes.vlines(at, 0, detail.coef[at], color=entry.style.colour, linewidth=0.8)
+    at = _largest(coef)
+    axes.vlines(at, 0, coef[at], color=entry.style.colour, linewidth=0.8)
     dots = canvas.pen(entry.style, 4.5, linestyle="none")
-    (legend[labels[-1]],) = axes.plot(at, detail.coef[at], **dots)
+    (legend[labels[-1]],) = axes.plot(at, coef[at], **dots)
     canvas.legend(figure, legend)
     against = ", against the true ones" if truth is not None else ""
     caption = (
         f"The coefficients that {entry.label} found on seed {trial.seed}{against}. "
         "The legend counts the non-zeros."
     )
+    if several:
+        outputs = "classes, less their mean" if centred else "targets"
+        caption += (
+            f" A feature's height is the length of its coefficients for the "
+            f"{detail.coef.shape[1]} {outputs}."
+        )
     if any(np.count_nonzero(c) > MOST_COEFFICIENTS for c in series.values() if c is not None):
         caption += f" The {MOST_COEFFICIENTS} largest are drawn."
     return Plot("coefficients", case.label, caption, figure)
+
+
+def _by_feature(coef: Floats, centred: bool) -> Floats:
+    """Only the differences between classes count, so theirs are `centred`."""
+    if coef.ndim == 1:
+        return coef
+    return np.linalg.norm(coef - centred * coef.mean(axis=1, keepdims=True), axis=1)
 
 
 def _largest(coef: Floats) -> Indices:
@@ -192,6 +209,8 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
             f"Each method's path through the (λ₁, λ₂) plane on seed {seed}, from pale to dark. "
             "The square is the first λ it tried and the ring the one it kept"
         )
+        if any(_leaves_the_box(detail) for _, detail in found):
+            caption += ". Where a path leaves the default ranges, they are dotted"
     else:
         figure, all_axes = canvas.sheet(
             case.label, "Share of the method's steps", "λ", panels=panels
@@ -211,9 +230,18 @@ def _paths(case: Case, entries: list[Entry]) -> Plot | None:
     return Plot("paths", case.label, caption + _omitted(case), figure)
 
 
+def _leaves_the_box(detail: Detail) -> bool:
+    lam, low, high = detail.history.lam, detail.lam_low, detail.lam_high
+    return bool((lam < low / _ROUNDING).any() or (lam > high * _ROUNDING).any())
+
+
 def _in_the_plane(axes: Axes, look: Style, detail: Detail, extent: Floats) -> None:
     canvas.log_axis(axes, "x", extent[:, 0], 3)
     canvas.log_axis(axes, "y", extent[:, 1], 3)
+    if _leaves_the_box(detail):
+        (left, bottom), (right, top) = detail.lam_low, detail.lam_high
+        corners = [left, right, right, left], [bottom, bottom, top, top]
+        axes.fill(*corners, fill=False, edgecolor=canvas.GREY, linestyle=":", linewidth=0.8)
     # A λ of zero has no place on a log axis, and is drawn on its edge.
     lam = np.maximum(detail.history.lam, [axes.get_xlim()[0], axes.get_ylim()[0]])
     shades = np.tile(to_rgba(look.colour), (len(lam), 1))

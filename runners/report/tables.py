@@ -23,6 +23,7 @@ from runners.report.statistics import (
 
 MEASURES = {"time_s": "Time (s)", "val_err": "Validation error", "test_err": "Test error"}
 YARDSTICKS = {"floor_err": "noise floor", "mean_err": "predict the mean"}
+_CONSTANTS = {"quantile": "predict the quantile", "cox": "predict equal risks"}
 _PAPER = "paper's "
 _MISSING = "–"
 _MOST_SENTENCES = 3  # of each kind, for each method
@@ -89,9 +90,7 @@ def results(cases: Sequence[Case], *, brief: bool = False) -> Table:
 
 
 def yardsticks(case: Case) -> dict[str, str]:
-    return YARDSTICKS | (
-        {"mean_err": "predict the quantile"} if case.sample.loss == "quantile" else {}
-    )
+    return YARDSTICKS | {"mean_err": _CONSTANTS.get(case.sample.loss, YARDSTICKS["mean_err"])}
 
 
 def _measures(cases: Sequence[Case]) -> str:
@@ -192,6 +191,8 @@ def outcomes(cases: Sequence[Case]) -> Table:
     known = any(case.yardstick("floor_err") for case in cases)
     if known:
         support |= {"precision": "Precision", "recall": "Recall"}
+    if survival := any(case.yardstick("concordance") for case in cases):
+        support["concordance"] = "Harrell's C"
 
     counted = any(case.yardstick("admm_steps") for case in cases)
     if budgeted := any(case.yardstick("evaluations") for case in cases):
@@ -213,6 +214,10 @@ def outcomes(cases: Sequence[Case]) -> Table:
             "Precision is the share of the selected features that are true ones; recall is the "
             "share of the true ones that are selected."
         )
+    if any(case.sample.loss in ("multinomial", "multitask") for case in cases):
+        table.notes.append("With several classes or targets, a feature counts once if any uses it.")
+    if survival:
+        table.notes.append("Harrell's C is on the test rows, within each stratum; 0.5 is chance.")
     if budgeted:
         table.notes.append("Evaluations: the λ at which the lower level was solved, in any fold.")
     if counted:
@@ -291,7 +296,8 @@ def _summary(figure: str, values: Iterable[float], usual: Summary | None = None)
         return _MISSING, _MISSING
     if figure in STEPS:
         return f"{summary.mean:,.0f}", f"{summary.median:,.0f}"
-    places = {"time_s": decimals(summary.mean), "nnz": 1, "precision": 2, "recall": 2}.get(figure)
+    fixed = {"nnz": 1, "precision": 2, "recall": 2, "concordance": 3}
+    places = decimals(summary.mean) if figure == "time_s" else fixed.get(figure)
     if places is None:
         beside = usual.mean if usual else None
         return measured(summary.mean, summary.sd, beside), measured(summary.median, None, beside)

@@ -26,7 +26,7 @@ USER = "mlflow.user"
 LONGEST_NAME = 250
 _LABELS = ("problem", "model", "noise", "loss", "penalty", "method", "case", "variant", "measure")
 _IN_LABELS = {"model.loss", "noise.loss", *(f"{label}.name" for label in _LABELS)}
-_FINAL = (*FIGURES, "n_hyperparameters", "short_solves", *STEPS)
+_FINAL = (*FIGURES, "n_hyperparameters", "short_solves", *STEPS, "concordance")
 _MOST_NAMED_LAMBDAS = 3
 _MOST_STEPS = 12
 """Each step costs MLflow a row for every series. The artifact has them all."""

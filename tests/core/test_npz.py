@@ -52,11 +52,38 @@ def test_a_sparse_file_keeps_its_form_its_sources_and_its_groups_together(saved)
     assert [len(set(rows % 10)) for rows in (train, val, test)] == [6, 2, 2]
 
 
+def test_all_classes_and_all_outputs_stay_with_their_rows_and_offsets(saved):
+    data = read_npz(saved(X=X, **CLASSES), None, "multinomial").partition(0, 0.2, 0.3)
+    assert (data.y_test == CLASSES["y"][rows_of(data)[2]]).all() and {*data.y_val} == {0, 1, 2}
+    path = saved(X=X, y=2 * X, offset=-X)
+    data = read_npz(path, None, "multitask").partition(0, 0.2, 0.3)
+    assert (data.y_val == 2 * data.X_val).all() and (data.offset_val == -data.X_val).all()
+    data = read_npz(path, "1").partition(0, 0.2, 0.3)
+    assert (data.offset_test == -data.X_test[:, 1]).all()
+
+
+def test_survival_keeps_its_strata_and_shares_out_its_events(saved):
+    path = saved(X=X, time=ROWS, event=ROWS < 20, strata=["north", "south"] * 30)
+    for seed in range(5):
+        data = read_npz(path, None, "cox").partition(seed, 0.2, 0.3)
+        for rows, y in zip(rows_of(data), (data.y_train, data.y_val, data.y_test), strict=True):
+            np.testing.assert_array_equal(y.T, [rows, rows < 20, rows % 2])
+            assert abs(y[:, 1].sum() - len(y) / 3) < 2
+
+
 @pytest.mark.parametrize(
     ("arrays", "target", "loss", "said"),
     [
         ({"Z": X, "y": ROWS}, None, None, "neither X nor a sparse matrix, only Z, y"),
-        ({"X": X, "time": ROWS, "event": ROWS > 9}, None, None, "no model takes its time"),
+        ({"X": X, "time": ROWS, "event": ROWS > 9}, None, None, "need model=cox"),
+        ({"X": X, "y": ROWS}, None, "cox", "needs the arrays time and event, not X, y"),
+        ({"X": X, "time": ROWS, "event": ROWS}, None, "cox", "must have two values"),
+        ({"X": X, "time": ROWS, "event": ROWS[1:] > 9}, None, "cox", "of the same length"),
+        ({"X": X, "y": ROWS, "strata": ROWS}, None, None, "only model=cox takes strata"),
+        ({"X": X, "y": ROWS, "offset": ROWS[1:]}, None, None, r"offset has the shape \(59,\)"),
+        ({"X": X, **CLASSES}, "a", "multinomial", "takes every class"),
+        ({"X": X, **CLASSES, "classes": list("abcd")}, None, "multinomial", "the class d"),
+        ({"X": X, "y": X}, "0", "multitask", "takes every output"),
         ({"X": X, **CLASSES}, None, "squared", "use model=logistic"),
         ({"X": X, **CLASSES}, "d", "logistic", "one of a, b, c, not d"),
         ({"X": X, "y": ROWS}, None, "logistic", "y must be 0 or 1"),

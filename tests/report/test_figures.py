@@ -57,6 +57,34 @@ def test_quartiles_are_numpys(seeds):
     np.testing.assert_allclose(quartiles(values), np.quantile(values, [0.25, 0.5, 0.75], axis=0))
 
 
+def changed(sweep, change):
+    return dataclasses.replace(sweep, detail=lambda trial: change(sweep.detail(trial)))
+
+
+@pytest.mark.parametrize(("loss", "height"), [("multitask", 50**0.5), ("multinomial", 2**0.5)])
+def test_several_outputs_are_drawn_as_one_length_a_feature(make_sweep, loss, height):
+    coef = np.outer(np.arange(40) == 3, [3.0, 4.0, 5.0])
+    sweep = make_sweep(change=lambda method, seed: {"loss": loss})
+    sweep = changed(sweep, lambda detail: dataclasses.replace(detail, coef=coef, coef_true=coef))
+    plot = next(figures.of_case(gather([sweep])[0]))
+    for points in marked_points(plot.figure.axes[0]).values():
+        np.testing.assert_allclose(points, [[3, height]])
+    assert "length of its coefficients for the 3" in plot.caption
+
+
+@pytest.mark.parametrize("n_lambdas", [1, 2])
+def test_a_choice_outside_the_default_ranges_is_in_view(make_sweep, n_lambdas):
+    def extended(detail):
+        detail.history.lam[detail.history.chosen] = 1e-8
+        return detail
+
+    plot = plots(changed(make_sweep(n_lambdas=n_lambdas), extended))["paths"]
+    axes = plot.figure.axes[0]
+    assert axes.get_ylim()[0] < 1e-8 and ("dotted" in plot.caption) == (n_lambdas == 2)
+    if n_lambdas == 2:
+        assert axes.get_xlim()[0] < 1e-8 and {*axes.patches[0].get_xy().flat} == {1e-4, 1}
+
+
 def test_the_three_figures_draw_the_stored_numbers(make_sweep):
     sweep = make_sweep()
     drawn = plots(sweep)

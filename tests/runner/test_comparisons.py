@@ -55,6 +55,9 @@ def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here
     for name in ("north", "south"):
         sick = np.where(y + rng.normal(size=60) > 0, "yes", "no")
         frame.assign(sick=sick).to_csv(folder / "clinics" / f"{name}.csv", index=False)
+    time, event = np.exp(-y / 3 + rng.normal(size=60)), rng.random(60) < 0.7
+    np.savez(folder / "relapse.npz", X=frame, time=time, event=event)
+    np.savez(folder / "tumours.npz", X=frame, y=np.digitize(y, [-1, 1]), classes=list("abc"))
     (folder / "my_conf" / "experiment").mkdir(parents=True)
     (folder / "my_conf" / "experiment" / "study.yaml").write_text(block("yaml"))
     command = ["--config-dir", "my_conf", "experiment=study", "repeats=2", "out=out"]
@@ -63,30 +66,32 @@ def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here
     rows = read_rows(folder / "out")
     assert {(row["problem"], row["method"], row["status"]) for row in rows} == {
         (data, method, "ok")
-        for data in ("houses", "cars", "wide", "north", "south")
+        for data in ("houses", "cars", "wide", "north", "south", "tumours", "relapse")
         for method in ("admm_bda", "optuna", "walk")
     }
     page = (folder / "out" / "report" / "index.html").read_text(encoding="utf-8")
-    places = ['class="finding"', "Mean rank over 5 data sets", 'id="profile-', 'id="progress-']
+    places = ['class="finding"', "Mean rank over 7 data sets", 'id="profile-', 'id="progress-']
     places = [page.index(text) for text in [*places, "Mean ± standard", "Time to quality"]]
     assert places == sorted(places)
 
-    assert 'class="finding">Over 5 cases, Diagonal walk took' in page and "House prices, " in page
+    assert 'class="finding">Over 7 cases, Diagonal walk took' in page and "House prices, " in page
     assert {row["case"].partition(", elastic")[0] for row in rows} == {
         *("houses, squared", "cars, squared", "wide, GN, squared"),
-        *("north, logistic", "south, logistic"),
+        *("north, logistic", "south, logistic", "tumours, multinomial", "relapse, cox"),
     }
+    for measure in ("squared error", "log loss", "partial deviance"):
+        assert re.search(rf"For the [\w ]+ loss, [\w ,]+ mean {measure}\.", page)
     assert {row["evaluations"] for row in rows if row["method"] != "admm_bda"} == {"14"}
     steps = read_rows(folder / "out", "histories.csv")
     kept = [step for step in steps if step["chosen"] == "1"]
     assert [(s["case"], s["seed"], s["lam"]) for s in kept] == [
         (row["case"], row["seed"], row["lam"]) for row in rows
     ]
-    assert sum(step["method"] == "walk" for step in steps) == 10 * 14
+    assert sum(step["method"] == "walk" for step in steps) == 14 * 14
     (sweep,) = (store := Store(connect(folder).uri)).sweeps()
     assert store.load(sweep.id).experiment.reference == "walk"
     output = sweep_here(*command, "budget.evaluations=14", "method=walk")
-    assert "10 trials, 10 reused" in output
+    assert "14 trials, 14 reused" in output
 
 
 def test_a_method_of_the_experiment_takes_keys_and_may_have_a_newer_built_ins_name(mine):
@@ -108,15 +113,19 @@ def test_the_real_experiment_takes_each_files_model_and_keeps_groups_in_one_fold
     datasets = yaml.safe_load((CONF / "experiment" / "real.yaml").read_bytes())["experiment"]
     for name, keys in datasets["datasets"].items():
         target = {"y": groups % 3, "classes": list("abc")} if "model" in keys else {"y": X[:, 1]}
+        target |= {"time": np.exp(X[:, 1]), "event": groups % 4 > 0}
         np.savez(tmp_path / f"{name}.npz", X=X, groups=groups, **target)
     words = ["experiment=real", f"experiment.folder={tmp_path}", "method=lbfgs", "repeats=1"]
     plan = plan_of(*words, "budget.evaluations=3")
     assert len(plan.jobs) >= 12
-    for job, loss in [(plan.jobs[0], "squared"), (plan.jobs[-1], "logistic")]:
+    by_loss = {job.labels["loss"]: job for job in plan.jobs}
+    assert list(by_loss) == ["squared", "logistic", "cox"]
+    for loss, job in by_loss.items():
         data = trial.make_data(job.config, 0, plan.tables[job.table])
         parts = trial.make_loss(job.config), trial.make_penalty(job.config, data)
         for fold in trial.make_problem(job.config, data, *parts).folds:
             train, val = (data.X_train[d.rows, 0] for d in (fold.training.design, fold.validation))
+            val = val[fold.judge.weights > 0]  # Cox's judge has the training rows too, unweighted
             assert not {*train} & {*val} and not {*train, *val} & {*data.X_test[:, 0]}
         found = trial.run_trial(job, 0, plan.tables[job.table]).trial
         assert (found.status, found.loss, found.evaluations) == ("ok", loss, 3)

@@ -34,6 +34,16 @@ def test_every_config_gives_a_plan(choice):
     needs = {"method=pgm_bda": ["model=elastic_net"], "penalty=sparse_group": ["problem=grouped"]}
     needs |= {"penalty=source_elastic_net": ["problem=sources"]}
     needs |= {"model=logistic": ["problem=classes"], "model=poisson": ["problem=counts"]}
+    needs |= {"problem=exposures": ["model=poisson"]}
+    for problem, model in (
+        ("multiclass", "multinomial"),
+        ("survival", "cox"),
+        ("targets", "multitask"),
+    ):
+        needs |= {
+            f"problem={problem}": [f"model={model}"],
+            f"model={model}": [f"problem={problem}"],
+        }
     plan = plan_of(choice, *needs.get(choice, []))
     group, name = choice.split("=")
     if group == "experiment":
