@@ -2,7 +2,7 @@
 defaults:
   - override /model: elastic_net
 
-repeats: 10
+repeats: 6  # the fewest that give a 95 % interval
 cv: 5
 budget: {evaluations: 50}
 solver: {standardize: true}
