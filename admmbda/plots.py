@@ -96,7 +96,10 @@ def plot_path(
     return draw_path(estimator, path, ax or _current_axis(), top, _names(estimator, names))
 
 
-def draw_path(estimator: Any, path: Any, ax: Axes, top: int, names: list[Any]) -> Axes:
+def draw_path(
+    estimator: Any, path: Any, ax: Axes, top: int, names: list[Any], kinds: Sequence[str] = ()
+) -> Axes:
+    """`kinds` name the outputs, in place of the estimator's own classes."""
     lines, outputs = path.coefs.reshape(len(path.first), -1), path.coefs.shape[2]
     order = np.lexsort((-np.abs(lines[-1]), -np.abs(lines[path.chosen])))
     order = order[lines.any(axis=0)[order]]
@@ -105,7 +108,7 @@ def draw_path(estimator: Any, path: Any, ax: Axes, top: int, names: list[Any]) -
     for rank, j in enumerate(order[:top]):
         style = "-" if rank < len(_COLOURS) else "--"
         ax.plot(path.first, lines[:, j], style, color=_COLOURS[rank % len(_COLOURS)], lw=1.6)
-    labels = [_label(estimator, names, *divmod(j, outputs)) for j in order[:top]]
+    labels = [_label(estimator, names, j // outputs, j % outputs, kinds) for j in order[:top]]
     handles = [*ax.lines[len(rest) :], ax.axvline(path.first[path.chosen], color="black", ls=":")]
     legend = ax.legend(
         handles, [*labels, "chosen λ₁"], frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
@@ -113,7 +116,13 @@ def draw_path(estimator: Any, path: Any, ax: Axes, top: int, names: list[Any]) -
     for text in legend.get_texts():
         text.set_parse_math(False)
     ax.axhline(0, color="black", linewidth=0.7)
-    ax.set(xscale="log", xlabel="λ₁", ylabel="Coefficient", xlim=path.first[[0, -1]])
+    ax.set_ylabel("Coefficient")
+    return draw_path_axes(path, ax)
+
+
+def draw_path_axes(path: Any, ax: Axes) -> Axes:
+    """λ₁ below, and the count of features above."""
+    ax.set(xscale="log", xlabel="λ₁", xlim=path.first[[0, -1]])
     ax.xaxis.set_major_locator(
         LogLocator(subs=(1, 2, 5) if path.first[0] < 300 * path.first[-1] else (1,))
     )
@@ -139,12 +148,15 @@ def _names(estimator: Any, names: Sequence[Any] | None) -> list[Any]:
     return list(names)
 
 
-def _label(estimator: Any, names: list[Any], feature: int, output: int) -> str:
+def _label(
+    estimator: Any, names: list[Any], feature: int, output: int, kinds: Sequence[str] = ()
+) -> str:
     text = printable(str(names[feature]))
     text = text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
     if estimator.coef_.size == len(names):
         return text
     kind = estimator.classes_[output] if hasattr(estimator, "classes_") else f"target {output}"
+    kind = kinds[output] if kinds else kind
     return f"{text} ({printable(str(kind))[:_LONGEST_NAME]})"
 
 
