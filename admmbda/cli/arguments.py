@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from admmbda import __version__
@@ -62,8 +63,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help=FORMATS)
     add(
         "--target",
+        action="append",
         metavar="COLUMN",
-        help="the column to predict: a name, first or last (LIBSVM, ARFF and npz have a default)",
+        help="the column to predict: a name, first or last, or A,B,... for several (LIBSVM, ARFF "
+        "and npz have a default)",
     )
     _add_output(parser, "MODEL.json", "save the model")
     add("--report", metavar="FIT.html", help="write a page with the errors, effects and plots")
@@ -79,11 +82,35 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add(
         "--loss",
         choices=["squared", "l1", "l2", "linf", "quantile", "poisson", "logistic"],
-        help="default squared, or logistic for a target of two words; l1 resists outliers, linf "
+        help="default squared, or logistic for a target of words; l1 resists outliers, linf "
         "suits bounded noise, and poisson counts",
     )
     add("--quantile", type=_level, metavar="LEVEL", help="for --loss quantile (default 0.5)")
     add("--log-target", action="store_true", help="fit the target's log, and predict in its units")
+    add("--grouped", action="store_true", help="select a feature for all classes or for none")
+    add(
+        "--event",
+        metavar="COLUMN",
+        help="fit survival: the target is a time, and this is 1 for an event and 0 if censored",
+    )
+    add(
+        "--event-value",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="what marks an event in that column, if not 1 (may be repeated)",
+    )
+    add("--strata", metavar="COLUMN", help="with --event, a baseline hazard for each of its values")
+    add("--exposure", metavar="COLUMN", help="fit a count as a rate times this column")
+    add(
+        "--clip",
+        nargs="?",
+        const="auto",
+        type=_share,
+        metavar="SHARE",
+        help="hold each feature within its training quantiles, such as 0.01 from either end; "
+        "without a share, 0.025 if that validates well",
+    )
     add(
         "--penalty",
         choices=["elastic_net", "lasso", "group_lasso"],
@@ -151,6 +178,14 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="copy this column beside the predictions (may be repeated)",
     )
+    add(
+        "--at",
+        action="append",
+        default=[],
+        type=_positive,
+        metavar="TIME",
+        help="for a survival model, add the probability of no event by then (may be repeated)",
+    )
     _add_reading(parser, "default: as in the fit; a dropped row gets an empty prediction")
 
 
@@ -209,6 +244,13 @@ def _level(text: str) -> float:
     if _positive(text) >= 1:
         raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.9, not {text}")
     return float(text)
+
+
+def _share(text: str) -> float | str:
+    with suppress(ValueError):
+        if text == "auto" or 0 <= float(text) < 0.5:
+            return text if text == "auto" else float(text)
+    raise argparse.ArgumentTypeError(f"must be auto or a share from 0 to below 0.5, not {text}")
 
 
 def _positive(text: str) -> float:

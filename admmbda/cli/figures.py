@@ -8,9 +8,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from admmbda.arrays import Floats
+from admmbda.cli.survival import kaplan_meier
 from admmbda.cli.targets import Numbers, Quantile
 from admmbda.common.display import printable
-from admmbda.plots import BLUE, plain_numbers
+from admmbda.plots import BLUE, ORANGE, plain_numbers
 from admmbda.tables.table import Table
 
 _MOST_POINTS, _MOST_TIMES, _BINS, _ROWS_PER_BIN = 5000, 400, 10, 15
@@ -28,7 +29,7 @@ def against_truth(rows: Table, predicted: Floats, kind: Numbers, ax: Axes) -> st
 
 def residuals(rows: Table, predicted: Floats, kind: Numbers, ax: Axes) -> str:
     name, values = kind.residuals(rows.y, predicted)
-    sample = _scatter(predicted, values, name, ax)
+    sample = _scatter(predicted, values, f"{name} of {rows.target}" if rows.targets else name, ax)
     ax.axhline(0, color="black", linewidth=0.8)
     return (
         f"Held-out residuals{sample}. A curve means that the model misses a shape, and a funnel "
@@ -63,21 +64,48 @@ def over_time(rows: Table, predicted: Floats, kind: Numbers, ax: Axes) -> str:
 
 def calibration(rows: Table, predicted: Floats, kind: Numbers, ax: Axes) -> str:
     """Bins of equally many rows, each with Wilson's interval of one standard error."""
+    truth, name, whose = (
+        rows.y,
+        f"Share of {printable(rows.classes[1])[:40]}",
+        "predicted probability",
+    )
+    if predicted.ndim == 2:
+        truth, predicted = predicted.argmax(axis=1) == rows.y, predicted.max(axis=1)
+        name, whose = "Share that are in that class", "likeliest class's probability"
     bins = int(np.clip(len(rows) // _ROWS_PER_BIN, 2, _BINS))
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
     for some in np.array_split(np.argsort(predicted), bins):
         w = weights[some] / weights[some].sum()
-        at, share, inverse = w @ predicted[some], w @ rows.y[some], w @ w
+        at, share, inverse = w @ predicted[some], w @ truth[some], w @ w
         half = np.sqrt(max(share * (1 - share), 0.0) * inverse + inverse**2 / 4)
         ends = (share + inverse / 2 + np.array([-half, half])) / (1 + inverse)
         ax.plot([at, at], ends, color=BLUE, linewidth=1)
         ax.plot(at, share, "o", ms=5, color=BLUE)
     ax.plot([0, 1], [0, 1], color="black", linewidth=0.8)
-    ax.set(xlabel="Held-out probability", ylabel=f"Share of {printable(rows.classes[1])[:40]}")
+    ax.set(xlabel="Held-out probability", ylabel=name)
     return (
-        "Calibration: held-out rows in groups of equal size, by their predicted probability, with "
-        "one standard error. Points on the line mean that the probabilities can be taken at face "
-        "value."
+        f"Calibration: held-out rows in groups of equal size, by their {whose}, with one standard "
+        "error. Points on the line mean that the probabilities can be taken at face value."
+    )
+
+
+def by_risk(rows: Table, predicted: Floats, kind: Numbers, ax: Axes) -> str:
+    """Rows of equal risk stay in one group, so a group may be empty."""
+    groups = np.quantile(predicted, [1 / 3, 2 / 3]).searchsorted(predicted)
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    for group, (name, colour) in enumerate({"low": BLUE, "middle": _GREY, "high": ORANGE}.items()):
+        if (some := groups == group).any():
+            label = f"{'equal' if some.all() else name} risk ({some.sum():,} rows)"
+            curve = kaplan_meier(rows.y[some], weights[some])
+            ax.step(*curve, where="post", color=colour, label=label)
+    name = printable(rows.target)[:_LONGEST_LABEL]
+    ax.set(xlabel=name, ylabel="Share with no event yet", ylim=(0, 1.02), xlim=(0, None))
+    ax.xaxis.set_major_formatter(plain_numbers())
+    ax.legend(frameon=False)
+    return (
+        "Kaplan\N{EN DASH}Meier curves of the held-out rows, in thirds by their predicted risk"
+        + ", with all strata together" * (rows.strata is not None)
+        + ". The further apart they are, the better the model tells risks apart."
     )
 
 
@@ -99,4 +127,5 @@ FIGURES: dict[str, Callable[[Table, Floats, Numbers, Axes], str]] = {
     "residuals": residuals,
     "time": over_time,
     "calibration": calibration,
+    "survival": by_risk,
 }

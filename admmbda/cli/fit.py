@@ -2,15 +2,16 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import admmbda
-from admmbda.cli import output
-from admmbda.cli.arguments import read_options
+from admmbda.cli import output, survival
+from admmbda.cli.arguments import given, read_options
+from admmbda.cli.doubts import doubts_of
 from admmbda.cli.leaks import leak
 from admmbda.cli.recipe import Recipe, check_options, recipe_of
 from admmbda.cli.scores import scores
@@ -19,11 +20,11 @@ from admmbda.cli.summary import Summary
 from admmbda.cli.tuning import Fit, HeldOut, fit_and_hold_out
 from admmbda.common.display import printable
 from admmbda.tables import Table, read_table
-from admmbda.tables.options import Roles
-from admmbda.tables.saved_model import SIGNATURE
-from admmbda.upper.diagnosis import EXACT_FIT
+from admmbda.tables.model_file import SIGNATURE, to_json
+from admmbda.tables.options import ReadOptions, Roles
 
 PAGE_SIGNATURE = '<!DOCTYPE html>\n<html lang="en" class="admmbda-fit">'
+_FEW_VALUES = 10
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -31,15 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
     options, progress = read_options(arguments), arguments.progress
     check_options(arguments)
     _check_destinations(arguments)
-    two = True if arguments.loss == "logistic" else None
-    roles = Roles(arguments.weights, arguments.subject, arguments.time, two)
     with progress.shown(), progress.task("reading the file"):
-        table = read_table(
-            arguments.file, arguments.target, options, roles=roles, command=arguments.line
-        )
-    if arguments.loss is None and not table.classes and len(np.unique(table.y)) == 2:
-        hint = "the target has two values; --loss logistic takes them as classes"
-        table = replace(table, notes=(*table.notes, hint))
+        table = _read(arguments, options)
     output.say("note", *table.notes)
     output.say("warning", *table.warnings)
     recipe = recipe_of(arguments, table)
@@ -49,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
             table, recipe, arguments.test_folds, progress, bool(arguments.report)
         )
     suspicion = leak(fit.model, table, recipe.kind, held, options)
-    doubts = list(dict.fromkeys(_warnings(suspicion, fit, held)))
+    doubts = list(dict.fromkeys(doubts_of(table, suspicion, fit, held)))
     record = _record(arguments, table, recipe, fit, held) | {"warnings": [*table.warnings, *doubts]}
     reading = replace(fit.model.reading, missing=options.missing, transpose=options.transpose)
     model = replace(fit.model, reading=reading, fit=record)
@@ -59,16 +53,38 @@ def run(arguments: argparse.Namespace) -> None:
         from admmbda.cli.page import render  # Matplotlib is slow to import.
 
         with progress.shown(), progress.task("drawing the report"):
-            return render(summary, fit.estimator, table, held, arguments.line)
+            return render(summary, fit.estimator, table, recipe, held, arguments.line)
 
     # The summary is worth having even if a file cannot be written.
-    saved, failures = _save(arguments, {"out": model.to_json, "report": page})
+    saved, failures = _save(arguments, {"out": lambda: to_json(model), "report": page})
     for line in [*summary.lines(arguments.top), *[""] * bool(saved), *saved]:
         print(printable(line))
     print(end="", flush=True)
     output.say("warning", *doubts)
     if failures:
         raise ValueError("\n".join(failures))
+
+
+def _read(arguments: argparse.Namespace, options: ReadOptions) -> Table:
+    *overruled, target = arguments.target or [None]
+    columns = given(arguments, ("weights", "subject", "time", "event", "strata", "exposure"))
+    numeric = arguments.event is not None or arguments.exposure is not None
+    classes = False if numeric else arguments.loss == "logistic" or None
+    roles = Roles(**columns, classes=classes, several=True)
+    table = read_table(arguments.file, target, options, roles=roles, command=arguments.line)
+    if set(overruled) - {target}:
+        doubt = "only the last --target counts; for several targets, list them as --target A,B"
+        table = replace(table, warnings=(*table.warnings, doubt))
+    if arguments.event is not None:
+        return survival.with_events(table, arguments.event_value)
+    if arguments.loss or numeric or table.classes or table.targets:
+        return table
+    count = len(values := np.unique(table.y))
+    if count == 2 or (2 < count <= min(_FEW_VALUES, len(table) / 10) and not (values % 1).any()):
+        many = "two" if count == 2 else count
+        hint = f"the target has {many} values; --loss logistic takes them as classes"
+        table = replace(table, notes=(*table.notes, hint))
+    return table
 
 
 def _check_destinations(arguments: argparse.Namespace) -> None:
@@ -103,44 +119,28 @@ def _record(
 ) -> dict[str, Any]:
     estimator, params = fit.estimator, fit.estimator.get_params()
     settings = {
-        name: params[name] for name in ("adaptive", "tol", "lambda_range", "random_state", "rule")
+        name: params[name]
+        for name in ("adaptive", "tol", "lambda_range", "random_state", "rule", "clip")
     }
     settings |= {
         name: getattr(recipe, name)
         for name in ("loss", "penalty", "cv", "log_target", "always", "sources")
     }
     settings |= {name: getattr(arguments, name) for name in ("weights", "subject", "time")}
+    settings["grouped"] = arguments.grouped
     own = {"quantile": "pinball", "poisson": "deviance", "logistic": "log_loss"}
-    settings["criterion"] = params["criterion"] or own.get(recipe.loss, "squared")
+    own["cox"] = "partial_likelihood"
+    settings["criterion"] = params.get("criterion") or own.get(recipe.loss, "squared")
     settings["quantile"] = recipe.kind.level if recipe.loss == "quantile" else None
     return {
         "admmbda": admmbda.__version__,
         "data_sha256": table.digest,
         "rows": len(table),
         **({"class_counts": np.bincount(table.y.astype(int)).tolist()} if table.classes else {}),
-        "features": estimator.coef_.size,
+        **({"events": survival.counted(table)} if recipe.loss == "cox" else {}),
+        "features": estimator.n_features_in_,
+        "clipped": estimator.clip_limits_ is not None,
         "settings": settings | {"folds": described(table)},
         "lambda": dict(zip(estimator.lambda_names_, estimator.lambda_.tolist(), strict=True)),
         **({"held_out": {"rows": len(held.rows), **scores(table, recipe, held)}} if held else {}),
     }
-
-
-def _warnings(suspicion: str | None, fit: Fit, held: HeldOut | None) -> Iterator[str]:
-    if suspicion:
-        yield suspicion
-    for warning in fit.warnings:
-        # A leak has been told of already, and by name, or else it has been confirmed.
-        if suspicion is None or str(warning) != EXACT_FIT:
-            yield _respell(str(warning))
-    if held and held.unconverged:
-        yield (
-            f"a solve did not converge in {held.unconverged} of the {held.fits} fits behind the "
-            "held-out error"
-        )
-
-
-def _respell(message: str) -> str:
-    """The estimator's warning on one line, with its parameters spelt as options."""
-    message = message.replace("Standardise X, or raise tol.", "Try a larger --tol.")
-    hint = " (given a second time, it sets the range of l2)" * message.startswith("l2 ")
-    return " ".join(message.replace("lambda_range", "--lambda-range LOW HIGH" + hint).split())

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from admmbda.cli.figures import FIGURES
+from admmbda.cli.paths import Paths
+from admmbda.cli.recipe import Recipe
 from admmbda.cli.summary import Summary
 from admmbda.cli.tuning import HeldOut
 from admmbda.common.display import number, printable
@@ -28,17 +31,24 @@ _THEME = {
     "grid.color": "#e8e8e8",
 }
 _FIRST_FEATURES, _MOST_FEATURES = 20, 2000
+_MOST_TARGETS, _WIDTH, _WITH_LEGEND = 6, 5.4, 8.0
 _CRITERIA = {
     "squared": "half the mean squared error",
     "huber": "Huber's error",
     "pinball": "the mean pinball loss",
     "deviance": "half the mean Poisson deviance",
+    "partial_likelihood": "the partial deviance that validation rows add",
     "log_loss": "the mean log loss",
 }
 
 
 def render(
-    summary: Summary, estimator: Any, table: Table, held: HeldOut | None, command: str
+    summary: Summary,
+    estimator: Any,
+    table: Table,
+    recipe: Recipe,
+    held: HeldOut | None,
+    command: str,
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -52,16 +62,27 @@ def render(
     model, kind, figures = summary.model, summary.kind, {}
     if held:
         rows = table.take(held.rows)
-        for name in kind.figures:
-            if name != "time" or rows.times is not None:
-                figures[name] = _svg(partial(FIGURES[name], rows, held.predictions, kind))
+        views = {"": (rows, held.predictions)}
+        if table.targets:
+            views = {
+                f"-{k}": (replace(rows, y=rows.y[:, k], target=name), held.predictions[:, k])
+                for k, name in enumerate(table.targets[:_MOST_TARGETS])
+            }
+        for suffix, view in views.items():
+            for name in kind.figures:
+                if name != "time" or rows.times is not None:
+                    figures[name + suffix] = _svg(partial(FIGURES[name], *view, kind))
+    paths = Paths(estimator, table, recipe) if model.terms else None
+    if paths and not estimator.adaptive:  # Each fold would need its own second-stage weights.
+        figures["validation"] = _svg(paths.validation)
     figures["search"] = _svg(partial(_search, estimator, model.fit["settings"]))
+    if paths:
+        figures["path"] = _svg(paths.coefficients, _WITH_LEGEND)
     return environment.get_template("page.html").render(
         model=model,
         summary=summary,
         figures=figures,
         held=held,
-        largest=max((abs(term.effect) for term in model.terms), default=1.0),
         first=_FIRST_FEATURES,
         most=_MOST_FEATURES,
         notes=table.notes,
@@ -78,11 +99,11 @@ def _search(estimator: Any, settings: dict[str, Any], ax: Axes) -> str:
     )
 
 
-def _svg(draw: Callable[[Axes], str]) -> tuple[str, str]:
+def _svg(draw: Callable[[Axes], str], width: float = _WIDTH) -> tuple[str, str]:
     """A picture, and the caption that drawing it gave."""
     with matplotlib.style.context(["default", _THEME]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(5.4, 3.9), layout="constrained")
+        figure = Figure(figsize=(width, 3.9), layout="constrained")
         caption = draw(figure.add_subplot())
         figure.savefig(
             text := io.StringIO(),

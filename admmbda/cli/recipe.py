@@ -15,9 +15,10 @@ from admmbda.penalties import SourceElasticNet
 from admmbda.penalties.group_lasso import GroupLasso
 from admmbda.tables.names import Names, listed
 from admmbda.tables.preparation import Preparation
+from admmbda.tables.saved_model import Factor
 from admmbda.tables.table import Table
 
-_PASSED_ON = ("criterion", "adaptive", "tol", "quantile")
+_PASSED_ON = ("criterion", "adaptive", "tol", "quantile", "clip")
 _OTHER = "other"
 
 
@@ -33,17 +34,31 @@ class Recipe:
     always: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    several: bool = False
 
     @property
     def kind(self) -> Numbers:
-        return kind_of(self.loss, self.log_target, self.options.get("quantile"))
+        return kind_of(self.loss, self.log_target, self.options.get("quantile"), self.several)
 
     @property
     def link(self) -> str:
         return "log" if self.log_target else self.kind.link
 
-    def target(self, table: Table) -> Floats:
-        return np.log(table.y) if self.log_target else table.y
+    def given(self, table: Table) -> dict[str, Any]:
+        """What `fit` takes beside X. Several targets count alike, whatever their units."""
+        y = np.log(table.y) if self.log_target else table.y / self.units(table)
+        given = {"y": y, "sample_weight": table.weights}
+        if self.loss == "cox":
+            given |= {"y": y[:, :2], "strata": y[:, 2]}
+        return given | ({} if table.exposure is None else {"offset": np.log(table.exposure)})
+
+    def units(self, table: Table) -> Floats:
+        """What each target is divided by for the fit."""
+        return (
+            np.where(np.ptp(table.y, axis=0), table.y.std(axis=0), 1)
+            if self.several
+            else np.ones(1)
+        )
 
     def estimator(self, table: Table, preparation: Preparation) -> Any:
         options, count = dict(self.options), len(preparation.scale)
@@ -62,6 +77,10 @@ class Recipe:
             options["penalty"] = GroupLasso([repr(names) for names in each])
         if self.always:
             options["penalty_factor"] = _factors(self.always, each, preparation)
+        # A stray value inflates its column's scale, so clipped columns are scaled again.
+        options["standardize"] = "clip" in options
+        if self.loss == "cox":
+            return admmbda.BilevelCox(random_state=self.seed, **options)
         if self.loss == "logistic":
             return admmbda.BilevelClassifier(random_state=self.seed, **options)
         return admmbda.BilevelRegressor(self.loss, random_state=self.seed, **options)
@@ -70,6 +89,14 @@ class Recipe:
 def check_options(arguments: argparse.Namespace) -> None:
     """Refuse what cannot go together, before the file is read."""
     loss, penalty = arguments.loss, arguments.penalty or "elastic_net"
+    if arguments.event is None and (arguments.strata is not None or arguments.event_value):
+        raise ValueError(f"--{'event-value' if arguments.event_value else 'strata'} needs --event")
+    if arguments.event is not None:
+        if not arguments.target:
+            raise ValueError("--event needs --target, the column of times to an event or censoring")
+        _refuse(arguments, "--event", "loss", "log_target", "criterion", "exposure", "grouped")
+    if arguments.exposure is not None:
+        _refuse(arguments, "--exposure", "log_target", "grouped", loss="poisson")
     if arguments.quantile is not None and loss != "quantile":
         raise ValueError("--quantile needs --loss quantile")
     if arguments.log_target and loss in ("poisson", "logistic"):
@@ -89,12 +116,28 @@ def check_options(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--lambda-range {low:g} {high:g}: LOW is above HIGH")
 
 
+def _refuse(arguments: argparse.Namespace, what: str, *names: str, **only: str) -> None:
+    """Refuse the named options, and any value but the `only` one of some others."""
+    for name in (*names, *only):
+        if (value := getattr(arguments, name)) and value != only.get(name):
+            option = "--" + name.replace("_", "-") + f" {value}" * (value is not True)
+            raise ValueError(f"{option} does not go with {what}")
+
+
 def recipe_of(arguments: argparse.Namespace, table: Table) -> Recipe:
     """Raises ValueError if the table does not suit it."""
-    loss, options = (
-        arguments.loss or ("logistic" if table.classes else "squared"),
-        given(arguments, _PASSED_ON),
-    )
+    implied = {"poisson": arguments.exposure, "cox": arguments.event, "logistic": table.classes}
+    loss = arguments.loss or next((name for name, why in implied.items() if why), "squared")
+    options = given(arguments, _PASSED_ON)
+    if table.targets:
+        _refuse(arguments, "several targets", "log_target", "exposure", "grouped")
+        _refuse(arguments, "several targets", loss="squared", criterion="squared")
+    elif arguments.grouped:
+        if len(table.classes) < 3:
+            raise ValueError("--grouped needs a target of three or more classes")
+        options["grouped"] = True
+    if arguments.penalty == "group_lasso" and (table.targets or arguments.grouped):
+        _refuse(arguments, "several targets" if table.targets else "--grouped", "penalty")
     if table.classes and (
         loss != "logistic" or arguments.log_target or arguments.criterion == "huber"
     ):
@@ -115,7 +158,8 @@ def recipe_of(arguments: argparse.Namespace, table: Table) -> Recipe:
         )
     always = _always(arguments.always, columns, table)
     penalty, cv = arguments.penalty or "elastic_net", arguments.cv or 5
-    return Recipe(loss, penalty, cv, arguments.seed, arguments.log_target, always, sources, options)
+    how = arguments.seed, arguments.log_target, always, sources, options
+    return Recipe(loss, penalty, cv, *how, several=bool(table.targets))
 
 
 def _check_target(table: Table, loss: str, log_target: bool) -> None:
@@ -129,8 +173,12 @@ def _check_target(table: Table, loss: str, log_target: bool) -> None:
         raise ValueError(
             f"--loss poisson needs counts, but {name} is negative on {table.place(wrong)}"
         )
-    if table.classes and not 0 < table.y.sum() < len(table):
-        raise ValueError(f"only one class of {name} is left in the rows that are used")
+    if absent := [label for k, label in enumerate(table.classes) if k not in table.y]:
+        left = "only one class" if len(table.classes) == 2 else f"no {listed(absent)}"
+        raise ValueError(f"{left} of {name} is left in the rows that are used")
+    for target, values in zip(table.targets, table.y.T, strict=False):
+        if not np.ptp(values):
+            raise ValueError(f"the target {target!r} is constant; leave it out of --target")
 
 
 def _always(entries: Sequence[str], columns: list[str], table: Table) -> tuple[str, ...]:
@@ -154,6 +202,13 @@ def _source_of(column: str, prefixes: Sequence[str]) -> str:
 def _columns_of(table: Table, preparation: Preparation, feature: int) -> list[str]:
     parts = preparation.factors(feature)
     return [parts[0]] if isinstance(parts, tuple) else [table.names[j] for j in parts]
+
+
+def feature_name(table: Table, preparation: Preparation, feature: int) -> str:
+    """In the file's own words."""
+    if isinstance(parts := preparation.factors(feature), tuple):
+        return str(Factor(*parts))
+    return " * ".join(table.names[j] for j in parts)
 
 
 def _factors(always: Sequence[str], each: list[list[str]], preparation: Preparation) -> Floats:

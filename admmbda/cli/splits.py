@@ -1,4 +1,4 @@
-"""Folds of a table's rows: at random, by class, by subject, or forward in time."""
+"""Folds of a table's rows: at random, by class or event, by subject, or forward in time."""
 
 import math
 
@@ -29,14 +29,17 @@ def splits(table: Table, count: int, seed: int, outer: bool = False) -> list[Spl
             (np.flatnonzero(ranks <= early[-1]), np.flatnonzero(np.isin(ranks, late)))
             for early, late in folds
         ]
-    if outer and table.subjects is None and not table.classes:
+    labels = table.y if table.classes else np.zeros(len(table))
+    if table.events is not None and count <= table.y[:, 1].sum() <= len(table) - count:
+        labels = table.y[:, 1]
+    if outer and table.subjects is None and not labels.any():
         order = np.random.default_rng(seed).permutation(len(table))
         return [(np.setdiff1d(order, fold), fold) for fold in np.array_split(order, count)]
     kinds = (
         (KFold, StratifiedKFold) if table.subjects is None else (GroupKFold, StratifiedGroupKFold)
     )
-    splitter = kinds[bool(table.classes)](count, shuffle=True, random_state=seed)
-    return list(splitter.split(table.y, table.y, table.subjects))
+    splitter = kinds[bool(labels.any())](count, shuffle=True, random_state=seed)
+    return list(splitter.split(labels, labels, table.subjects))
 
 
 def described(table: Table) -> str:
@@ -61,9 +64,11 @@ def check_rows(table: Table, cv: int, test_folds: int) -> None:
     # Each fold validates on a row or more, and trains on two or more.
     needs = [(len(table), nested(max(cv, 4)), "rows")]
     if table.classes:
-        needs.append(
-            (int(min(table.y.sum(), len(table) - table.y.sum())), nested(cv), "rows of each class")
-        )
+        counts = np.bincount(table.y.astype(int))
+        rarest = f"rows of each class, such as {table.classes[counts.argmin()]!r}"
+        needs.append((int(counts.min()), nested(cv), rarest))
+    if table.events is not None:
+        needs.append((int(table.y[:, 1].sum()), nested(cv), "events"))
     if table.subjects is not None:
         needs.append((len(np.unique(table.subjects)), nested(cv), "subjects"))
     if table.times is not None:

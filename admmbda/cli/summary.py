@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from admmbda.cli.targets import SHARES, TITLES, Numbers, kind_of
 from admmbda.common.display import number
+from admmbda.problem.clipping import AUTO_SHARE
 from admmbda.tables.names import listed
 from admmbda.tables.saved_model import Model, Term
 
@@ -24,7 +26,14 @@ class Summary:
     @property
     def kind(self) -> Numbers:
         settings = self.model.fit["settings"]
-        return kind_of(settings["loss"], settings["log_target"], settings["quantile"])
+        return kind_of(
+            settings["loss"], settings["log_target"], settings["quantile"], bool(self.targets)
+        )
+
+    @property
+    def targets(self) -> list[str]:
+        """Their names, if there are several."""
+        return [] if self.model.classes else list(self.model.outputs)
 
     @property
     def features(self) -> str:
@@ -38,6 +47,17 @@ class Summary:
         kind = f"{'adaptive ' * settings['adaptive']}{settings['penalty'].replace('_', ' ')}"
         words = [kind + " for each source" * bool(settings["sources"]), f"{settings['loss']} loss"]
         words[-1] += f" at {settings['quantile']:g}" if settings["loss"] == "quantile" else ""
+        words[-1] = words[-1].replace("cox loss", "Cox's proportional hazards")
+        words += ["each feature for all or none"] * bool(settings["grouped"] or self.targets)
+        words += [f"exposure {model.exposure}"] * bool(model.exposure)
+        words += [f"stratified by {model.strata}"] * bool(model.strata)
+        if (clip := settings["clip"]) is not None:
+            share = f"{100 * (AUTO_SHARE if clip == 'auto' else clip):g}%"
+            words.append(
+                f"clipped by {share} at each end"
+                if model.fit["clipped"]
+                else "not clipped, as that did not help"
+            )
         words += [f"weighted by {settings['weights']}"] * bool(settings["weights"])
         words += [f"unpenalised {', '.join(settings['always'])}"] * bool(settings["always"])
         penalties = [f"{name} = {number(lam)}" for name, lam in model.fit["lambda"].items()]
@@ -49,9 +69,16 @@ class Summary:
         return {
             "Target": f"{target} ({model.fit['rows']:,} rows, {self.features})",
             **({"Classes": ", ".join(classes)} if classes else {}),
+            **({"Events": self._events} if model.hazards else {}),
             "Model": ", ".join(words),
             "Penalties": f"{', '.join(penalties)} (standardised features, {folds})",
         }
+
+    @property
+    def _events(self) -> str:
+        events, rows = self.model.fit["events"], self.model.fit["rows"]
+        where = f"{events['column']} is {' or '.join(events['values'])}"
+        return f"{events['count']:,}, where {where}; {rows - events['count']:,} rows are censored"
 
     @property
     def held_out_title(self) -> str:
@@ -74,14 +101,27 @@ class Summary:
         return rows
 
     def _score(self, who: str, key: str) -> tuple[str, str]:
-        held = self.model.fit["held_out"]
+        held, measure = self.model.fit["held_out"], key.rstrip("0123456789").removesuffix("_")
+        measure = key if key in TITLES else measure
         if key not in held[who]:
-            return "overflows" if key in TITLES else "no rows", ""
+            return "overflows" if measure in TITLES and key != "c" else "no rows", ""
         value, low, high = (
-            f"{round(v, 3) + 0.0:.3f}" if key in SHARES or key not in TITLES else number(v)
+            f"{round(v, 3) + 0.0:.3f}" if measure in SHARES or measure not in TITLES else number(v)
             for v in (held[who][key], *held["intervals"][who][key])
         )
         return value, f"{low} to {high}"
+
+    @property
+    def by_target(self) -> list[list[str]]:
+        """As `scores`, for each of several targets."""
+        if not (self.targets and self.scores):
+            return []
+        keys = ("rmse", "mae", "r2")
+        rows = [["target", *map(TITLES.__getitem__, keys)]]
+        for k, name in enumerate(self.targets):
+            values, ends = zip(*(self._score("model", f"{key}_{k}") for key in keys), strict=True)
+            rows += [[name, *values], ["  95% interval", *ends]]
+        return rows
 
     @property
     def confusion(self) -> list[list[str]]:
@@ -96,36 +136,65 @@ class Summary:
 
     @property
     def constant(self) -> str:
-        return self.kind.constant_name
+        return self.kind.constant_name + " rate" * bool(self.model.exposure)
 
     @property
     def verdict(self) -> str:
         held = self.model.fit["held_out"]
-        errors = [key for key in held["mean"] if key not in SHARES]
-        useless = all(
-            held["model"].get(key, held["mean"][key]) >= held["mean"][key] for key in errors
-        )
-        if useless:
+        errors = [key for key in held["mean"] if key in TITLES and key not in SHARES]
+        # Where no score is an error, the headline is one with its sign turned.
+        sign, keys = (1, errors) if errors else (-1, {self.kind.headline} & held["mean"].keys())
+        theirs = {key: sign * held["mean"][key] for key in keys}
+        ours = {key: sign * value for key, value in held["model"].items()}
+        if all(ours.get(key, math.inf) >= theirs[key] for key in keys):
             return f"The model does no better than {self.constant}."
-        worst = {key: ends[1] for key, ends in held["intervals"]["model"].items()}
+        worst = {key: sign * ends[sign > 0] for key, ends in held["intervals"]["model"].items()}
         level, below = self.model.fit["settings"]["quantile"], held["model"].get("below")
         if below is not None and abs(below - level) > max(
             _STANDARD_ERRORS * (level * (1 - level) / held["rows"]) ** 0.5, _OFF
         ):
             return f"{below:.0%} of new rows fall at or below its predictions, not {level:.0%}."
-        if all(worst.get(key, math.inf) >= held["mean"][key] for key in errors):
+        if all(worst.get(key, math.inf) >= theirs[key] for key in keys):
             return f"The model is not clearly better than {self.constant}."
         return ""
 
     @property
     def selected(self) -> str:
         model = self.model
+        logged = "the hazard" if model.hazards else model.target
+        logged += f" for each unit of {model.exposure}" * bool(model.exposure)
         scale = {
             "identity": "in their own units",
-            "log": f"as changes in the log of {model.target}",
+            "log": f"as changes in the log of {logged}",
             "logit": f"as changes in the log-odds of {''.join(model.classes[1:])!r}",
+            "softmax": "as changes in each class's log-odds",
         }
-        return f"Selected {len(model.terms):,} of {self.features}, {scale[model.link]}"
+        count = len({term.key for term in model.terms})
+        return f"Selected {count:,} of {self.features}, {scale[model.link]}"
+
+    @property
+    def intercepts(self) -> dict[str, float]:
+        """A survival model has its baseline hazard instead."""
+        model = self.model
+        each = {f"{name}: (intercept)": value for name, value in model.outputs.items()}
+        return each or ({} if model.hazards else {"(intercept)": model.intercept})
+
+    @property
+    def odds(self) -> str:
+        """How to read the ratios of more than two classes."""
+        return (
+            "The odds of one class against another change by the quotient of their ratios; a "
+            "class with no term for the feature has the ratio 1."
+        ) * bool(self.model.link == "softmax" and self.model.terms)
+
+    @cached_property
+    def _largest(self) -> dict[str | None, float]:
+        ranked = sorted(self.model.terms, key=lambda term: abs(term.effect))
+        return {term.output if self.targets else None: abs(term.effect) for term in ranked}
+
+    def strength(self, term: Term) -> float:
+        """Its effect as a share of the largest in the same units."""
+        return abs(term.effect) / (self._largest[term.output if self.targets else None] or 1.0)
 
     def ratio(self, term: Term) -> str:
         """By how much one unit of the feature multiplies the odds, or the prediction."""
@@ -138,10 +207,23 @@ class Summary:
     @property
     def baselines(self) -> dict[str, list[str]]:
         """For each text column that is used, its categories that have no term of their own."""
-        used = {(f.column, f.category) for term in self.model.terms for f in term.factors}
+        return self._baselines(self.model.terms)
+
+    def _baselines(self, shown: Sequence[Term]) -> dict[str, list[str]]:
+        """Of the columns in these terms. Classes that select apart each have their own."""
+        model = self.model
+        apart = model.link == "softmax" and not model.fit["settings"]["grouped"]
+
+        def title(term: Term) -> str:
+            return term.factors[0].column + f" for {term.output}" * apart
+
+        used = {(title(term), term.factors[0].category) for term in model.terms}
+        columns = {
+            title(t): t.factors[0].column for t in shown if t.factors[0].category is not None
+        }
         return {
-            name: [level or "(missing)" for level in levels if (name, level) not in used]
-            for name, levels in self.model.shares.items()
+            name: [level or "(missing)" for level in model.shares[own] if (name, level) not in used]
+            for name, own in columns.items()
         }
 
     @property
@@ -157,23 +239,22 @@ class Summary:
         if self.scores:
             yield from ("", f"{self.held_out_title}:", *_aligned(self.scores))
             yield from [f"  {self.verdict}"] * bool(self.verdict)
-        if self.confusion:
-            yield from ("", *_aligned(self.confusion))
+        if detail := self.confusion or self.by_target:
+            yield from ("", *_aligned(detail))
         model, ratio = self.model, self.kind.ratio_name
         shown = model.terms[: top or None]
         rows = [
             ["feature", "coefficient", "effect of 1 SD", ratio],
-            ["(intercept)", number(model.intercept, 6), "", ""],
+            *([name, number(value, 6), "", ""] for name, value in self.intercepts.items()),
             *([str(t), number(t.coef, 6), number(t.effect), self.ratio(t)] for t in shown),
         ]
         yield from ("", f"{self.selected}:", *_aligned([row[: 3 + bool(ratio)] for row in rows]))
         if rest := len(model.terms) - len(shown):
             yield f"  and {rest:,} weaker (--top 0 lists all)"
-        columns = {factor.column for term in shown for factor in term.factors}
+        yield from [f"  {self.odds}"] * bool(self.odds)
         remarks = [
             f"Baseline of {name}: {listed(levels) or 'none, so compare its categories'}"
-            for name, levels in self.baselines.items()
-            if name in columns
+            for name, levels in self._baselines(shown).items()
         ][: _MOST_BASELINES if top else None]
         if left_out := self.left_out:
             remarks.append(f"Left out: {listed(left_out, 12 if top else len(left_out))}")

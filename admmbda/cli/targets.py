@@ -4,12 +4,14 @@ Every score takes a matrix of weights, with a row for each resampling of the hel
 gives a value for each.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.problem.survival import concordance
 
 Scores = dict[str, Floats]
 
@@ -18,9 +20,10 @@ TITLES = {
     **{"rmse_log": "RMSE of log", "r2_log": "R² of log"},
     **{"pinball": "pinball", "below": "share below"},
     **{"log_loss": "log loss", "accuracy": "accuracy", "auc": "AUC"},
+    **{"c": "C", "mean_r2": "mean R²"},
 }
 """The columns of the table of held-out scores."""
-SHARES = ("r2", "r2_log", "below", "accuracy", "auc")
+SHARES = ("r2", "r2_log", "below", "accuracy", "auc", "c", "mean_r2")
 """These are not errors: they are read against 1, or against the quantile's level."""
 _TINY, _LEAST_PROBABILITY = 1e-300, 1e-15
 
@@ -36,10 +39,16 @@ class Numbers:
     """What exp of a coefficient is called, where it means something."""
     figures: ClassVar[tuple[str, ...]] = ("check", "residuals", "time")
     """Keys of `figures.FIGURES`."""
+    headline: ClassVar[str] = "rmse"
+    """The score that is drawn along the path."""
 
-    def constant(self, y: Floats, weights: Floats | None) -> float:
+    def constant(self, y: Floats, weights: Floats | None) -> float | Floats:
         """The best prediction that knows no feature."""
-        return float(np.average(y, weights=weights))
+        return np.average(y, axis=0, weights=weights)
+
+    def secrets(self, y: Floats) -> list[Floats]:
+        """What no column should give away."""
+        return [y]
 
     def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
         squares, centred = _mean((y - predicted) ** 2, weights), y - y.mean()
@@ -79,6 +88,7 @@ class Logs(Numbers):
 
 class Counts(Numbers):
     link, ratio_name = "log", "rate ratio"
+    headline = "deviance"
 
     def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
         own = {"deviance": _mean(_deviances(y, predicted), weights)}
@@ -90,7 +100,7 @@ class Counts(Numbers):
 
 
 class Quantile(Numbers):
-    constant_name = "the quantile"
+    constant_name, headline = "the quantile", "pinball"
 
     def constant(self, y: Floats, weights: Floats | None) -> float:
         return float(np.quantile(y, self.level, weights=weights, method="inverted_cdf"))
@@ -105,7 +115,14 @@ class Classes(Numbers):
     """y counts the classes from 0. A prediction is a row of probabilities, or the second of two."""
 
     link, constant_name, ratio_name = "logit", "the base rate", "odds ratio"
-    figures = ("calibration",)
+    figures, headline = ("calibration",), "log_loss"
+
+    def constant(self, y: Floats, weights: Floats | None) -> float | Floats:
+        shares = super().constant(np.column_stack(self.secrets(y)), weights)
+        return np.squeeze(shares)
+
+    def secrets(self, y: Floats) -> list[Floats]:
+        return [y] if y.max() < 2 else [1.0 * (y == k) for k in range(int(y.max()) + 1)]
 
     def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
         p = _probabilities(predicted)
@@ -129,9 +146,51 @@ class Classes(Numbers):
         return np.bincount(pairs, minlength=p.shape[1] ** 2).reshape(p.shape[1], -1)
 
 
-def kind_of(loss: str, log_target: bool, level: float | None) -> Numbers:
+class Several(Numbers):
+    """y and the predictions have a column for each target. Its scores end with its number."""
+
+    constant_name, headline = "the means", "mean_r2"
+
+    def secrets(self, y: Floats) -> list[Floats]:
+        return list(y.T)
+
+    def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
+        each = [Numbers().scores(*pair, weights) for pair in zip(y.T, predicted.T, strict=True)]
+        own = {f"{key}_{k}": values for k, one in enumerate(each) for key, values in one.items()}
+        return {"mean_r2": np.mean([one["r2"] for one in each], axis=0), **own}
+
+    def closeness(self, y: Floats, predicted: Floats) -> tuple[str, float]:
+        return max(Numbers().closeness(*pair) for pair in zip(y.T, predicted.T, strict=True))
+
+
+class Survival(Numbers):
+    """y has the columns time, event and stratum. A prediction is a hazard over an average row's."""
+
+    link, constant_name, ratio_name = "log", "equal risks", "hazard ratio"
+    figures, headline = ("survival",), "c"
+
+    def constant(self, y: Floats, weights: Floats | None) -> float:
+        return 1.0
+
+    def secrets(self, y: Floats) -> list[Floats]:
+        return [y[:, 0], y[:, 1]]
+
+    def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
+        found = np.full(len(weights), np.nan)
+        for k, each in enumerate(weights):
+            with suppress(ValueError):  # These rows may have no pair whose order is known.
+                found[k] = concordance(y, predicted, each)
+        return {"c": found}
+
+    def closeness(self, y: Floats, predicted: Floats) -> tuple[str, float]:
+        return "C", float(self.scores(y, predicted, np.ones((1, len(y))))["c"][0])
+
+
+def kind_of(loss: str, log_target: bool, level: float | None, several: bool = False) -> Numbers:
     """The kind of target that these settings are for."""
-    kinds = {"logistic": Classes, "poisson": Counts, "quantile": Quantile}
+    if several:
+        return Several()
+    kinds = {"logistic": Classes, "poisson": Counts, "quantile": Quantile, "cox": Survival}
     return kinds.get(loss, Logs if log_target else Numbers)(level or 0.5)
 
 

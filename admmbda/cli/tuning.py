@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ from joblib import cpu_count
 from sklearn.exceptions import ConvergenceWarning
 
 from admmbda.arrays import Floats, Indices
+from admmbda.cli import survival
 from admmbda.cli.progress import Progress
 from admmbda.cli.recipe import Recipe
 from admmbda.cli.splits import Split, splits
-from admmbda.tables.preparation import Preparation
+from admmbda.problem.clipping import clipped
+from admmbda.tables.preparation import Preparation, moments
 from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
 from admmbda.upper.threads import on_threads
@@ -39,8 +41,8 @@ class Fit:
 class HeldOut:
     """For each of `rows`, what a model and a constant predict that were both learnt without it.
 
-    `chosen` counts the `fits` that selected each term, by its key, and `unconverged` those that
-    had a solve stop short.
+    `chosen` counts the `fits` that selected each term, by its output and key, and `unconverged`
+    those that had a solve stop short.
     """
 
     rows: Indices
@@ -91,12 +93,33 @@ def fit_and_hold_out(
 
 def _fit(table: Table, recipe: Recipe, options: dict[str, Any]) -> tuple[Model, Any]:
     """Prepare these rows, choose λ by cross-validation among them, and fit them all."""
+    if absent := [label for k, label in enumerate(table.classes) if k not in table.y]:
+        raise ValueError(f"no training row has the class {absent[0]!r}")
     preparation, X = Preparation.learn(table)
     estimator = recipe.estimator(table, preparation)
     estimator.set_params(cv=splits(table, recipe.cv, recipe.seed), **options)
-    estimator.fit(X, recipe.target(table), table.weights)
-    coef, intercept = np.ravel(estimator.coef_), float(np.ravel(estimator.intercept_)[0])
-    return Model.from_coefficients(table, preparation, coef, intercept, recipe.link), estimator
+    estimator.fit(X, **recipe.given(table))
+    units, limits, spreads = recipe.units(table), estimator.clip_limits_, None
+    coef, intercept = estimator.coef_ * units[:, None], estimator.intercept_ * units
+    if limits is not None:
+        spreads = moments(X := clipped(X, limits))[1]
+    if recipe.loss == "cox":
+        intercept = -np.average(X @ coef.T, axis=0, weights=table.weights)
+    model = Model.from_coefficients(
+        table, preparation, coef, intercept, recipe.link, limits, spreads
+    )
+    if recipe.loss == "cox":
+        model = replace(model, hazards=survival.hazards(table, estimator, -intercept[0]))
+    return model, estimator
+
+
+def _constant(train: Table, test: Table, recipe: Recipe) -> Floats:
+    """With an exposure, it is the rate that is constant."""
+    if train.exposure is not None and test.exposure is not None:
+        count, exposure = np.average([train.y, train.exposure], axis=1, weights=train.weights)
+        return count / exposure * test.exposure
+    constant = recipe.kind.constant(train.y, train.weights)
+    return np.full((len(test), *np.shape(constant)), constant)
 
 
 def _held_out(table: Table, recipe: Recipe, outer: list[Split], fits: list[Fit]) -> HeldOut:
@@ -104,13 +127,12 @@ def _held_out(table: Table, recipe: Recipe, outer: list[Split], fits: list[Fit])
     for (train, test), fit in zip(outer, fits, strict=True):
         with np.errstate(over="ignore"):
             predictions.append(fit.model.predict(table.take(test))[0])
-        weights = None if table.weights is None else table.weights[train]
-        constants.append(np.full(len(test), recipe.kind.constant(table.y[train], weights)))
+        constants.append(_constant(table.take(train), table.take(test), recipe))
     return HeldOut(
         np.concatenate([test for _, test in outer]),
         np.concatenate(predictions),
         np.concatenate(constants),
         len(fits),
-        Counter(term.key for fit in fits for term in fit.model.terms),
+        Counter(key for fit in fits for key in {(t.output, t.key) for t in fit.model.terms}),
         sum(any(isinstance(w, ConvergenceWarning) for w in fit.warnings) for fit in fits),
     )

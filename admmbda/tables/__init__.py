@@ -2,7 +2,7 @@
 
 Data goes one way: `source` (bytes) -> `formats` (a `Sheet` of cells) -> `reader` or `new_rows` (a
 typed `Table`) -> `preparation` (a standardised matrix) -> `saved_model` (a formula in the file's
-units).
+units), which `model_file` writes and reads.
 """
 
 from admmbda.tables.options import ReadOptions

@@ -16,7 +16,7 @@ from admmbda.tables.options import Request
 from admmbda.tables.sheet import Column, Sheet, label
 
 MISSING = frozenset(["", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"])
-_TRUTH = {"true": 1.0, "false": 0.0}
+_TRUTH = {"true": parse("1"), "false": parse("0")}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _GROUPED = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
 _BLANK = pa.array(["", "NA", "?"], pa.large_string())
@@ -148,7 +148,7 @@ class Cells:
             reading = _Reading(words, encoded.indices.to_numpy())
             reading.numerals = [parse(word) for word in words]
             if not any(reading.numerals):
-                reading.numerals = [_truth(word) for word in words]
+                reading.numerals = [_TRUTH.get(word.casefold()) for word in words]
             self._readings[j] = reading
         return self._readings[j]
 
@@ -206,8 +206,3 @@ class Cells:
         if "%" in first:
             self.percentages.add(name)
             self.request.notes.append(f"column {name!r} holds percentages: 5% is read as 0.05")
-
-
-def _truth(word: str) -> Numeral | None:
-    value = _TRUTH.get(word.casefold())
-    return None if value is None else Numeral(dict.fromkeys(".,", value))

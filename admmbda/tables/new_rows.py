@@ -42,8 +42,8 @@ def read_new_rows(
     command: str = "",
 ) -> NewRows:
     """The table has the model's names for its columns."""
-    wanted = [*model.means, *model.shares, *model.reading.dates, model.target]
-    unnamed = all(re.fullmatch(r"x\d+", name) for name in (model.target, *model.columns))
+    wanted = [*model.numeric, *model.text, *model.reading.dates, model.target]
+    unnamed = all(re.fullmatch(r"(x\d+(, )?)+", name) for name in (model.target, *model.columns))
     request = Request(options, [*wanted, *copied], fitting=False, unnamed=unnamed)
     found = advised(partial(_read, Path(path).expanduser(), model, copied), request, path, command)
     table = replace(found.table, notes=tuple(request.notes), warnings=tuple(request.warnings))
@@ -51,7 +51,7 @@ def read_new_rows(
 
 
 def _read(path: Path, model: "Model", copied: Sequence[str], request: Request) -> NewRows:
-    sheet, numeric, text = read_sheet(path, request), list(model.means), list(model.shares)
+    sheet, numeric, text = read_sheet(path, request), model.numeric, model.text
     if sheet.unnamed and len(sheet.names) != model.reading.width:
         raise ValueError(
             f"without names, columns are matched by position, but there are {len(sheet.names)} "
@@ -80,7 +80,7 @@ def _read(path: Path, model: "Model", copied: Sequence[str], request: Request) -
             raise ValueError(f"column {sheet.names[j]!r} matches two of the model's columns")
     typed = Typed(sheet, request, set(words), set(numbers), {*numbers, *words})
     table = typed.table(numbers + words)
-    incomplete = typed.settle_gaps([])
+    incomplete = typed.settle_gaps([sheet.names[names.one(name)] for name in model.needed])
     pairs = zip(numeric, table.names, strict=True)
     table = replace(
         table,
@@ -94,8 +94,7 @@ def _read(path: Path, model: "Model", copied: Sequence[str], request: Request) -
 def _widen(sheet: Sheet, needed: Sequence[str]) -> Sheet:
     """Add the numbered columns that the file leaves out because they are zero on every row."""
     present = set(sheet.names)
-    added = [name for name in needed if name not in present and name[:1] == "x"]
-    added = [name for name in added if name[1:].isdigit()]
+    added = [name for name in needed if name not in present and re.fullmatch(r"x\d+", name)]
     zeros = sparse.csr_matrix((len(sheet.rows), len(added)))
     matrix = sparse.hstack([sheet.matrix, zeros], format="csr")
     return replace(sheet, names=sheet.names + added, matrix=matrix)

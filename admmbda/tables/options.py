@@ -87,15 +87,18 @@ def _is_encoding(name: str | None) -> bool:
 class Roles:
     """Columns that are no features, and what the target is.
 
-    weights: how much each row counts.
-    subject, time: what the folds follow.
-    classes: True for a target of two classes; None takes one with just two words as such.
+    classes: True for a target of classes; None takes a column of words as such.
+    several: allow more than two classes, or a list of targets such as "a,b".
     """
 
     weights: str | None = None
     subject: str | None = None
     time: str | None = None
     classes: bool | None = None
+    event: str | None = None
+    strata: str | None = None
+    exposure: str | None = None
+    several: bool = False
 
 
 @dataclass

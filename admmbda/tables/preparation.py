@@ -94,7 +94,7 @@ class Preparation:
         centres = np.zeros_like(means) if stays_sparse else means
         self = cls(means, centres, shares, indicators, table.degree, np.empty(0), np.empty(0))
         X = self._raw(table)
-        mean, deviation = _moments(X)
+        mean, deviation = moments(X)
         if not np.isfinite(deviation).all():
             raise ValueError(f"the values are too large to expand to degree {table.degree}")
         self.offset = np.zeros_like(mean) if stays_sparse else mean
@@ -184,7 +184,7 @@ def _means(X: Matrix) -> Floats:
     return least + np.nansum(X - least, axis=0) / np.maximum((~np.isnan(X)).sum(axis=0), 1)
 
 
-def _moments(X: Matrix) -> tuple[Floats, Floats]:
+def moments(X: Matrix) -> tuple[Floats, Floats]:
     with np.errstate(over="ignore", invalid="ignore"):
         if not sparse.issparse(X):
             mean = _means(X)

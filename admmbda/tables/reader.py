@@ -38,7 +38,8 @@ def read_table(
     spelt `--missing fill` or, with `prefix="problem."`, `problem.missing=fill`. The last line has
     them all, after `command`.
     """
-    request = Request(options or ReadOptions(), [] if target is None else [str(target)], prefix)
+    wanted = [] if target is None else [str(target), *str(target).split(",")]
+    request = Request(options or ReadOptions(), wanted, prefix)
     read = partial(_read, Path(path).expanduser(), roles or Roles())
     table = advised(read, request, path, command)
     return replace(table, notes=tuple(request.notes), warnings=tuple(request.warnings))
@@ -47,13 +48,12 @@ def read_table(
 def _read(path: Path, roles: Roles, request: Request) -> Table:
     sheet = with_na_values(read_sheet(path, request), request, {})
     names, width = Names(sheet.names), len(sheet.names)
-    goal = _find_target(sheet, names, request)
+    goals = _find_targets(sheet, names, request, roles.several)
     dropped, forced, kept, dated, stripped = (
         set(names.every(getattr(request.options, option))) for option in _ON_COLUMNS
     )
-    if goal in dropped | forced | dated:
-        name = sheet.names[goal]
-        raise ValueError(f"the target {name!r} cannot be dropped or categorical, or a date")
+    if bad := [sheet.names[j] for j in goals if j in dropped | forced | dated]:
+        raise ValueError(f"the target {bad[0]!r} cannot be dropped or categorical, or a date")
     if both := (dated | stripped) & forced | dated & stripped:
         raise ValueError(f"column {sheet.names[min(both)]!r} is to be read in two ways; choose one")
     sheet = without_suffixes(sheet, sorted(stripped), request)
@@ -61,28 +61,29 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
     dates = {sheet.names[j]: dates_in(cells, j, request) for j in sorted(dated - dropped) if cells}
     sheet, origins = with_date_parts(sheet, dates, request)
     made = set(range(width, len(sheet.names)))
-    typed = Typed(sheet, request, text=forced, numeric={goal}, trusted=kept | forced | made)
-    aside, special = read_roles(typed, names, roles, goal)
-    unused = {goal, *dropped, *dated, *(set(aside) - kept - forced)}
+    typed = Typed(sheet, request, text=forced, numeric={*goals}, trusted=kept | forced | made)
+    aside, special = read_roles(typed, names, roles, goals)
+    unused = {*goals, *dropped, *dated, *(set(aside) - kept - forced)}
     features = [j for j in range(len(sheet.names)) if j not in unused]
-    for name, count in Counter(sheet.names[j] for j in [goal, *features]).items():
+    for name, count in Counter(sheet.names[j] for j in goals + features).items():
         if count > 1:
             Names(sheet.names).one(name)
-    for j in sorted(set(range(len(sheet.columns))) - typed.trusted - {goal, *aside, *dated}):
+    for j in sorted(set(range(len(sheet.columns))) - typed.trusted - {*goals, *aside, *dated}):
         typed.screen.subjects(typed.cells, j, j in dropped, bool(roles.subject or roles.time))
-    classes = as_classes(typed, goal, roles.classes)
-    table = typed.table([goal, *features])
+    classes = as_classes(typed, goals[0], roles) if (count := len(goals)) == 1 else ()
+    table = typed.table(goals + features)
     if sheet.matrix is None:
         if request.options.footer != 0:
             typed.screen.totals(table.numbers, table.text)
         typed.screen.codes(table.names, table.numbers, {sheet.names[j] for j in kept | made})
-    y = table.numbers[:, [0]]
+    y = y.toarray() if sparse.issparse(y := table.numbers[:, :count]) else y.copy()
     table = replace(
         table,
-        names=table.names[1:],
-        numbers=table.numbers[:, 1:],
-        target=table.names[0],
-        y=(y.toarray() if sparse.issparse(y) else y).ravel(),
+        names=table.names[count:],
+        numbers=table.numbers[:, count:],
+        target=", ".join(table.names[:count]),
+        targets=tuple(table.names[:count]) * (count > 1),
+        y=y if count > 1 else y.ravel(),
         width=width,
         degree=request.options.degree,
         classes=classes,
@@ -92,10 +93,11 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
         na_values=sheet.na_values,
         **special,
     )
-    left_out = typed.settle_gaps([sheet.names[j] for j in (goal, *aside)])
-    if table.weights is not None and (idle := (table.weights == 0) & ~left_out).any():
-        request.notes.append(f"left out {table.place(idle)}, for a weight of zero")
-        left_out |= idle
+    left_out = typed.settle_gaps([sheet.names[j] for j in goals + aside])
+    for what, values in {"a weight": table.weights, "an exposure": table.exposure}.items():
+        if values is not None and (idle := (values == 0) & ~left_out).any():
+            request.notes.append(f"left out {table.place(idle)}, for {what} of zero")
+            left_out |= idle
     table = table.take(~left_out) if left_out.any() else table
     if not len(table):
         raise ValueError("no complete row is left")
@@ -105,16 +107,16 @@ def _read(path: Path, roles: Roles, request: Request) -> Table:
     return table
 
 
-def _find_target(sheet: Sheet, names: Names, request: Request) -> int:
-    if not request.wanted:
-        if sheet.target is None:
-            raise ValueError(
-                f"name the column to predict with {request.spell('target', 'COLUMN')}; "
-                f"the columns are {listed(sheet.names, 12)}"
-            )
-        return names.one(sheet.target)
-    (name,) = request.wanted
+def _find_targets(sheet: Sheet, names: Names, request: Request, several: bool) -> list[int]:
+    if not request.wanted and sheet.target is None:
+        raise ValueError(
+            f"name the column to predict with {request.spell('target', 'COLUMN')}; "
+            f"the columns are {listed(sheet.names, 12)}"
+        )
+    whole, *parts = request.wanted or [str(sheet.target)]
     aliases = {"first": 0, "last": len(sheet.names) - 1}
     if sheet.open_ended:  # LIBSVM's label has no name of its own.
         aliases |= {"y": 0, "target": 0}
-    return aliases[name] if name in aliases and not names.matches(name) else names.one(name)
+    each = parts if several and not names.matches(whole) else [whole]
+    found = (aliases[n] if n in aliases and not names.matches(n) else names.one(n) for n in each)
+    return list(dict.fromkeys(found))

@@ -1,4 +1,4 @@
-"""The columns that are no features: a target's two classes, weights, subjects and times."""
+"""The columns that are no features: a target's classes, and weights, subjects and the like."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,22 +13,23 @@ from admmbda.tables.options import Roles
 from admmbda.tables.sheet import Column, label
 from admmbda.tables.typed import Typed
 
+_MOST_CLASSES = 100
+
 
 def read_roles(
-    typed: Typed, names: Names, roles: Roles, goal: int
+    typed: Typed, names: Names, roles: Roles, goals: list[int]
 ) -> tuple[list[int], dict[str, Any]]:
     """Their positions, and their values as fields of a `Table`. Their gaps go to `typed`."""
-    positions: list[int] = []
-    fields: dict[str, Any] = {}
+    fields: dict[str, Any] = {"aside": {}}
     named = {"weights": roles.weights, "subjects": roles.subject, "times": roles.time}
-    for field, name in named.items():
-        if name is None:
-            continue
-        if (j := names.one(name)) == goal:
+    named |= {"events": roles.event, "strata": roles.strata, "exposure": roles.exposure}
+    for field, name in ((field, name) for field, name in named.items() if name is not None):
+        if (j := names.one(name)) in goals:
             raise ValueError(f"the target {name!r} cannot give the rows' {field} too")
-        if field == "subjects":
-            text = _text(typed, j)
-            values = np.where(text == "", np.nan, np.unique(text, return_inverse=True)[1])
+        words: Any = ()
+        if field in ("subjects", "events", "strata"):
+            words, codes = np.unique(text := _text(typed, j), return_inverse=True)
+            values = np.where(text == "", np.nan, codes)
         elif (stored := typed.sheet.sparse_column(j)) is not None:
             values = stored
         elif field == "times" and not typed.cells.looks_numeric(j):
@@ -36,28 +37,28 @@ def read_roles(
         else:
             values, strays = typed.numbers(j, is_feature=False)
             values = np.where(strays, 0.0, values)
-        fields[field] = values
+        fields[field], fields["aside"][field] = values, (names.names[j], list(words))
         if np.isnan(values).any():
             typed.gaps[names.names[j]] = np.flatnonzero(np.isnan(values))
-        if field == "weights" and (wrong := (values < 0) | np.isinf(values)).any():
-            raise ValueError(
-                f"the weight {name!r} is negative or infinite on {typed.sheet.place(wrong)}"
-            )
-        positions.append(j)
-    return positions, fields
+        if field != "times" and (wrong := (values < 0) | np.isinf(values)).any():
+            what = f"the {field.removesuffix('s')} {name!r}"
+            raise ValueError(f"{what} is negative or infinite on {typed.sheet.place(wrong)}")
+    return [names.one(name) for name, _ in fields["aside"].values()], fields
 
 
-def as_classes(typed: Typed, j: int, wanted: bool | None) -> tuple[str, ...]:
-    """If the target is to be two classes, recode it in the sheet as 0 and 1, and return them."""
-    sheet, name = typed.sheet, typed.sheet.names[j]
+def as_classes(typed: Typed, j: int, roles: Roles) -> tuple[str, ...]:
+    """If the target is to be classes, recode it in the sheet as 0, 1, …, and return them."""
+    sheet, name, wanted = typed.sheet, typed.sheet.names[j], roles.classes
     if not wanted and (wanted is False or sheet.matrix is not None or typed.cells.looks_numeric(j)):
         return ()
     words, codes = np.unique(_text(typed, j), return_inverse=True)
     spellings = {_key(word): word for word in words if word}
-    if len(spellings) != 2:
+    most = max(min(_MOST_CLASSES, len(codes) // 3) * roles.several, 2)
+    if not 2 <= len(spellings) <= most:
         raise ValueError(
-            f"column {name!r} should hold {'' if wanted else 'numbers or '}two classes, but has "
-            f"{len(spellings):,}: {listed(spellings.values())}"
+            f"column {name!r} should hold {'numbers or ' * (not wanted)}two"
+            f"{f' to {most}' * (most > 2)} classes, but has {len(spellings):,}: "
+            + listed(spellings.values())
         )
     order = sorted(spellings)
     y = np.array([order.index(_key(word)) if word else np.nan for word in words], float)[codes]
@@ -67,11 +68,9 @@ def as_classes(typed: Typed, j: int, wanted: bool | None) -> tuple[str, ...]:
     else:
         parts = [sheet.matrix[:, :j], sparse.csr_matrix(y[:, None]), sheet.matrix[:, j + 1 :]]
         typed.sheet = replace(sheet, matrix=sparse.hstack(parts, format="csr"))
-    first, second = classes = tuple(spellings[key] for key in order)
-    if classes != ("0", "1"):
-        typed.request.notes.append(
-            f"the target has two classes: {first!r} is 0, and {second!r} is 1"
-        )
+    if len(classes := tuple(spellings[key] for key in order)) == 2 and classes != ("0", "1"):
+        note = f"the target has two classes: {classes[0]!r} is 0, and {classes[1]!r} is 1"
+        typed.request.notes.append(note)
     return classes
 
 

@@ -1,31 +1,19 @@
-"""A fitted model as a formula in the file's own units, and its JSON form."""
+"""A fitted model as a formula in the file's own units."""
 
-import json
 import math
-import os
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import softmax
 
-from admmbda.arrays import Floats
+from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.tables.categories import respell
-from admmbda.tables.options import ReadOptions
 from admmbda.tables.preparation import Preparation, fill, one_hot
-from admmbda.tables.source import read_bytes
 from admmbda.tables.table import Table
-
-FORMAT = "admmbda-model"
-VERSION = 3
-"""What an earlier version lacks has its default: version 2 lacks `codes` and `transpose` in
-`reading`, and version 1 also the link, classes, ranges and most of the rest of `reading`."""
-LINKS = ("identity", "log", "logit")
-SIGNATURE = f'{{\n  "format": "{FORMAT}"'
-"""How every model file starts."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +35,17 @@ class Factor:
 
 @dataclass(frozen=True)
 class Term:
-    """`coef` times a product. `effect` is `coef` times the product's standard deviation."""
+    """`coef` times a product. `effect` is `coef` times the product's standard deviation.
+
+    The product is first held within any `limits`. `output` is the class or target that it is for,
+    where there are several.
+    """
 
     coef: float
     effect: float
     factors: list[Factor]
+    output: str | None = None
+    limits: tuple[float, float] | None = None
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -59,7 +53,7 @@ class Term:
         return tuple((factor.column, factor.category, factor.power) for factor in self.factors)
 
     def __str__(self) -> str:
-        return " * ".join(map(str, self.factors))
+        return f"{self.output}: " * (self.output is not None) + " * ".join(map(str, self.factors))
 
 
 @dataclass(frozen=True)
@@ -85,8 +79,13 @@ class Model:
     """link(prediction) = intercept + Σ terms, the largest effect first.
 
     `means` has each numeric column that the terms use, and `shares` each text column's
-    categories; `ranges` has the least and greatest value that the fit saw. With `classes`, the
+    categories; `ranges` has the least and greatest value that the fit saw. With two `classes`, the
     prediction is the probability of the second. `fit` is a record, which predicting does not use.
+
+    More classes, or several targets, are `outputs`: each has that intercept and its own terms. The
+    column `exposure` multiplies the prediction. A survival model predicts a relative hazard, and
+    `hazards` has, for each label in the column `strata` or else for "", pairs of a time and the
+    cumulative hazard by then at a prediction of 1. The last time is the end of follow-up.
     """
 
     target: str
@@ -99,11 +98,28 @@ class Model:
     link: str = "identity"
     classes: tuple[str, ...] = ()
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    outputs: dict[str, float] = field(default_factory=dict)
+    exposure: str | None = None
+    strata: str | None = None
+    hazards: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns whose gaps cannot be filled."""
+        return [name for name in (self.exposure, self.strata) if name is not None]
+
+    @property
+    def numeric(self) -> list[str]:
+        return [name for name in dict.fromkeys([*self.means, self.exposure]) if name is not None]
+
+    @property
+    def text(self) -> list[str]:
+        return [name for name in (*self.shares, self.strata) if name is not None]
 
     @property
     def columns(self) -> list[str]:
         """Those that a file must have."""
-        used = (*self.means, *self.shares)
+        used = (*self.numeric, *self.text)
         return list(dict.fromkeys(self.reading.origins.get(name, name) for name in used))
 
     @classmethod
@@ -112,17 +128,25 @@ class Model:
         table: Table,
         preparation: Preparation,
         coef: Floats,
-        intercept: float,
+        intercept: float | Floats,
         link: str = "identity",
+        limits: Floats | None = None,
+        spreads: Floats | None = None,
     ) -> "Model":
-        """Undo the scaling of a linear model of the prepared features."""
-        slopes = coef / preparation.scale
-        intercept -= float(slopes @ preparation.offset)
+        """Undo the scaling of a linear model of the prepared features, with a row for each output.
+
+        Features that were clipped to `limits` have the standard deviations `spreads`.
+        """
+        coef = np.atleast_2d(coef)
+        labels = table.targets or (table.classes if len(coef) > 1 else ())
+        slopes, effects = coef / preparation.scale, coef * (1.0 if spreads is None else spreads)
+        intercepts = intercept - slopes @ preparation.offset
         terms, shares = [], {}
         means: dict[str, float] = {}
-        support = np.flatnonzero(slopes)
-        for k in support[np.argsort(-np.abs(coef[support]), kind="stable")]:
-            parts = preparation.factors(int(k))
+        units = table.y.std(axis=0)[:, None] if table.targets else 1.0
+        support, sizes = np.flatnonzero(slopes.any(axis=0)), np.abs(effects / units).max(axis=0)
+        for k in support[np.argsort(-sizes[support], kind="stable")]:
+            parts, shift, ends = preparation.factors(int(k)), preparation.offset[k], None
             if isinstance(parts, tuple):
                 factors = [Factor(*parts)]
                 shares[parts[0]] = preparation.shares[parts[0]]
@@ -133,9 +157,14 @@ class Model:
                     for j, power in Counter(parts).items()
                 ]
                 if len(parts) == 1:
-                    intercept -= slopes[k] * factors[0].centre
-                    factors = [Factor(factors[0].column)]
-            terms.append(Term(float(slopes[k]), float(coef[k]), factors))
+                    intercepts -= slopes[:, k] * factors[0].centre
+                    factors, shift = [Factor(factors[0].column)], shift + factors[0].centre
+            if limits is not None and np.isfinite(limits[:, k]).all():
+                ends = tuple((limits[:, k] * preparation.scale[k] + shift).tolist())
+            for i in np.flatnonzero(slopes[:, k]):
+                output = labels[i] if labels else None
+                terms.append(Term(float(slopes[i, k]), float(effects[i, k]), factors, output, ends))
+        exposure, strata = (table.aside.get(key, [None])[0] for key in ("exposure", "strata"))
         origins = {name: table.origins[name] for name in (*means, *shares) if name in table.origins}
         reading = Reading(
             na_values=tuple(table.na_values.get("", ())),
@@ -143,14 +172,23 @@ class Model:
             width=table.width,
             dates={name: table.date_orders[name] for name in origins.values()},
             origins=origins,
-            strip_suffix=tuple(name for name in table.stripped if name in means),
+            strip_suffix=tuple(name for name in table.stripped if name in (*means, exposure)),
             percentages=tuple(name for name in means if name in table.percentages),
         )
-        model = cls(table.target, float(intercept), terms, means, shares, reading)
-        return replace(model, link=link, classes=table.classes, ranges=_ranges(table, means))
+        return replace(
+            cls(table.target, 0.0 if labels else float(intercepts[0]), terms, means, shares),
+            reading=reading,
+            link="softmax" if len(table.classes) > 2 else link,
+            classes=table.classes,
+            ranges=_ranges(table, means),
+            outputs=dict(zip(labels, intercepts.tolist(), strict=False)),
+            exposure=exposure,
+            strata=strata,
+        )
 
-    def predict(self, table: Table) -> tuple[Floats, dict[str, np.ndarray]]:
-        """The predictions, and for each text column the rows whose category is new."""
+    def predict(self, table: Table) -> tuple[Floats, dict[str, Indices]]:
+        """The predictions, with a column for each of any `outputs`; and for each text column the
+        rows whose category is new."""
         position = {name: j for j, name in enumerate(table.names)}
         X = table.numbers[:, [position[name] for name in self.means]]
         fill(X, np.array(list(self.means.values())))
@@ -162,110 +200,42 @@ class Model:
             name = factor.column
             if factor.category is not None:
                 return one_hot(text[name], [factor.category], self.shares[name])[:, 0]
-            values = X[:, [position[name]]]
-            values = values.toarray() if sparse.issparse(values) else values
-            return (values[:, 0] - factor.centre) ** factor.power
+            return (column(X, position[name]) - factor.centre) ** factor.power
 
-        predictions, slopes = np.full(len(table), self.intercept), np.zeros(len(position))
-        for term in self.terms:
-            if term.factors == [Factor(name := term.factors[0].column)]:
-                slopes[position[name]] += term.coef
-            else:
-                predictions += term.coef * math.prod(map(evaluate, term.factors))
+        def formula(output: str | None, intercept: float) -> Floats:
+            total, slopes = np.full(len(table), intercept), np.zeros(len(position))
+            for term in (term for term in self.terms if term.output == output):
+                if term.factors == [Factor(name := term.factors[0].column)] and not term.limits:
+                    slopes[position[name]] += term.coef
+                else:
+                    values = math.prod(map(evaluate, term.factors))
+                    total += term.coef * np.clip(values, *term.limits or (-np.inf, np.inf))
+            return total + X @ slopes
+
+        each = [formula(*output) for output in self.outputs.items()]
+        predictions = response(
+            self.link, np.column_stack(each) if each else formula(None, self.intercept)
+        )
+        if table.exposure is not None:
+            predictions *= table.exposure
+        elif self.exposure is not None:
+            predictions *= column(table.numbers, table.names.index(self.exposure))
         new = {k: np.flatnonzero([c not in self.shares[k] for c in v]) for k, v in text.items()}
-        linear = predictions + X @ slopes
-        if self.link == "logit":
-            linear = -np.logaddexp(0, -linear)
-        predictions = linear if self.link == "identity" else np.exp(linear)
         return predictions, {name: rows for name, rows in new.items() if len(rows)}
 
-    def to_json(self) -> str:
-        """The model as a JSON document."""
-        content = {"format": FORMAT, "version": VERSION, **asdict(self)}
-        defaults = asdict(Factor(""))
-        for term in content["terms"]:
-            term["factors"] = [
-                {key: value for key, value in factor.items() if value != defaults[key]}
-                for factor in term["factors"]
-            ]
-        return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read what `to_json` wrote. Anything else raises ValueError."""
-        try:
-            return cls._from_json(read_bytes(Path(path).expanduser()))
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-
-    @classmethod
-    def _from_json(cls, data: bytes) -> "Model":
-        try:
-            content = json.loads(data)
-        except (ValueError, RecursionError) as error:
-            raise ValueError(f"not a model from `admmbda fit`: it is not JSON ({error})") from None
-        if not isinstance(content, dict) or content.get("format") != FORMAT:
-            raise ValueError("not a model from `admmbda fit`")
-        if (version := content.get("version")) not in range(1, VERSION + 1):
-            raise ValueError(
-                f"the model has format version {version!r}, and this admmbda reads versions 1 "
-                f"to {VERSION}; upgrade admmbda, or fit the model again"
-            )
-        try:
-            model = cls(
-                str(content["target"]),
-                _finite(content["intercept"]),
-                [_term(term) for term in content["terms"]],
-                {name: _finite(mean) for name, mean in content["means"].items()},
-                {
-                    name: {category: _finite(share) for category, share in shares.items()}
-                    for name, shares in content["shares"].items()
-                },
-                _reading(content["reading"]),
-                dict(content.get("fit", {})),
-                content.get("link", "identity"),
-                tuple(map(str, content.get("classes", ()))),
-                {
-                    k: (_finite(low), _finite(high))
-                    for k, (low, high) in content.get("ranges", {}).items()
-                },
-            )
-            if model.link not in LINKS or len(model.classes) != 2 * (model.link == "logit"):
-                raise ValueError(
-                    f"the link {model.link!r} does not go with {len(model.classes)} classes"
-                )
-            for factor in (factor for term in model.terms for factor in term.factors):
-                known = model.means if factor.category is None else model.shares[factor.column]
-                if (
-                    key := factor.column if factor.category is None else factor.category
-                ) not in known:
-                    raise KeyError(key)
-        except KeyError as error:
-            raise ValueError(f"the model is damaged: it has no entry {error}") from None
-        except (TypeError, AttributeError, ValueError, OverflowError) as error:
-            raise ValueError(f"the model is damaged: {error}") from None
-        return model
+def response(link: str, linear: Floats) -> Floats:
+    """The prediction for these values of the formula."""
+    if link == "softmax":
+        return softmax(linear, axis=1)
+    if link == "logit":
+        linear = -np.logaddexp(0, -linear)
+    return linear if link == "identity" else np.exp(linear)
 
 
-def _finite(value: Any) -> float:
-    if type(value) not in (int, float) or not math.isfinite(value):
-        raise ValueError(f"{value!r} is not a finite number")
-    return float(value)
-
-
-def _reading(content: dict[str, Any]) -> Reading:
-    options = ReadOptions(missing=content["missing"], na_values=content["na_values"])
-    dates = {k: ReadOptions(date_order=v).date_order for k, v in content.get("dates", {}).items()}
-    origins = {name: str(column) for name, column in content.get("origins", {}).items()}
-    lists = [tuple(map(str, content.get(key, ()))) for key in ("strip_suffix", "percentages")]
-    reading = Reading(options.missing, options.na_values, content["width"], dates, origins)
-    return replace(
-        reading,
-        strip_suffix=lists[0],
-        percentages=lists[1],
-        codes={name: list(map(str, words)) for name, words in content.get("codes", {}).items()},
-        transpose=bool(content.get("transpose")),
-    )
+def column(X: Matrix, j: int) -> Floats:
+    """One column of a dense or sparse matrix."""
+    return X[:, [j]].toarray().ravel() if sparse.issparse(X) else X[:, j]
 
 
 def _ranges(table: Table, names: Iterable[str]) -> dict[str, tuple[float, float]]:
@@ -278,12 +248,3 @@ def _ranges(table: Table, names: Iterable[str]) -> dict[str, tuple[float, float]
     else:
         low, high = np.nanmin(X, axis=0), np.nanmax(X, axis=0)
     return dict(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True))
-
-
-def _term(content: dict[str, Any]) -> Term:
-    factors = [Factor(**factor) for factor in content["factors"]]
-    if not factors or not all(type(f.power) is int and f.power > 0 for f in factors):
-        raise ValueError("a term needs factors, each to a whole, positive power")
-    for factor in factors:
-        _finite(factor.centre)
-    return Term(_finite(content["coef"]), _finite(content["effect"]), factors)

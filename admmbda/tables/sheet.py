@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -27,11 +28,9 @@ class Column:
 
     def verbatim(self) -> list[str]:
         """The cells as they were written."""
-        if self.numbers is None:
-            assert self.words is not None
-            return [word or "" for word in self.words.to_pylist()]
-        words = [None] * len(self.numbers) if self.words is None else self.words.to_pylist()
-        return [word or label(number) for word, number in zip(words, self.numbers, strict=True)]
+        words = [] if self.words is None else self.words.to_pylist()
+        numbers = map(label, () if self.numbers is None else self.numbers)
+        return [word or number for word, number in zip_longest(words, numbers, fillvalue="")]
 
 
 @dataclass(frozen=True)

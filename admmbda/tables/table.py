@@ -11,7 +11,7 @@ from scipy import sparse
 from admmbda.arrays import Floats, Indices, Matrix
 from admmbda.tables.names import counted_off
 
-_OPTIONAL = ("weights", "subjects", "times")
+_OPTIONAL = ("weights", "subjects", "times", "events", "strata", "exposure")
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,17 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
-    """The labels that y's 0 and 1 stand for, if it holds two classes."""
+    """The labels that y's 0, 1, … stand for, if it holds classes."""
+    targets: tuple[str, ...] = ()
+    """The names of y's columns, if there are several targets."""
     weights: Floats | None = None
     subjects: Floats | None = None
     times: Floats | None = None
+    events: Floats | None = None
+    strata: Floats | None = None
+    exposure: Floats | None = None
+    aside: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
+    """For each of those six, its column's name, and any labels that its numbers stand for."""
     dated: bool = False
     """Whether `times` are days since 1970."""
     origins: dict[str, str] = field(default_factory=dict)

@@ -117,7 +117,7 @@ class Typed:
                 f"values are missing in {screen.describe_gaps(gaps)}; "
                 f"{fill * fills}leave those rows out with {request.spell('missing', 'drop')}"
             )
-            request.advise("missing", "fill" if fills else "drop")
+            request.advise("missing", "fill" if fills else "drop", safe=fills or request.fitting)
         screen.raise_any()
         lost = {name: rows for name, rows in gaps.items() if policy == "drop" or name in needed}
         incomplete = np.zeros(count, dtype=bool)

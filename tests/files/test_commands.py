@@ -97,9 +97,9 @@ def test_pure_noise_does_not_seem_predictable(save, run):
 def test_options_reach_the_estimator(houses, save, run, monkeypatch):
     seen, fit = [], BilevelRegressor.fit
 
-    def spy(self, *rows):
+    def spy(self, X, **given):
         seen.append(self.get_params())
-        return fit(self, *rows)
+        return fit(self, X, **given)
 
     monkeypatch.setattr(BilevelRegressor, "fit", spy)
     options = "--loss l1 --criterion huber --adaptive --cv 3 --seed 7 --tol 1e-5 --test-folds 2"
@@ -271,7 +271,7 @@ def test_a_full_disk_leaves_the_earlier_model(model, houses, save, run, monkeypa
     ("options", "cause"),
     [
         ("", "--target COLUMN"),
-        ("--target city", "'city' should hold numbers or two classes, but has 3"),
+        ("--target city --loss l1", "'city' has the classes 'Köln', 'New York', 'Oslo'"),
         ("--target price --drop price", "cannot be dropped"),
         ("--target price --drop room", "did you mean 'rooms'"),
         ("--target price --cv 55", "needs at least 69 rows"),
@@ -280,7 +280,7 @@ def test_a_full_disk_leaves_the_earlier_model(model, houses, save, run, monkeypa
         ("--target price --penalty lasso" + " --lambda-range 0.1 1" * 2, "once for each penalty"),
         ("--target price --quantile 0.9", "needs --loss quantile"),
         ("--target price --loss quantile --quantile 90", "between 0 and 1"),
-        ("--target price --loss logistic", "should hold two classes, but has 60"),
+        ("--target price --loss logistic", "should hold two to 20 classes, but has 60"),
         ("--target Größe --log-target", "values above 0"),
         ("--target Größe --loss poisson", "needs counts"),
         ("--target price --loss poisson --log-target", "does not go with"),

@@ -11,7 +11,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
-from admmbda.tables import Table, partition
+from admmbda.tables import Table, model_file, partition
 from admmbda.tables.preparation import Preparation
 from admmbda.tables.saved_model import Model
 
@@ -100,8 +100,8 @@ def test_the_saved_formula_predicts_as_the_prepared_features_do(
     coef = rng.normal(size=X.shape[1]) * (rng.random(X.shape[1]) < 0.6)
     model = Model.from_coefficients(table, preparation, coef, 1.5)
     path = tmp_path_factory.getbasetemp() / "model.json"
-    path.write_text(model.to_json(), encoding="utf-8")
-    predictions, _ = Model.load(path).predict(table)
+    path.write_text(model_file.to_json(model), encoding="utf-8")
+    predictions, _ = model_file.load(path).predict(table)
     np.testing.assert_allclose(predictions, preparation.apply(table) @ coef + 1.5, atol=1e-8)
 
 

@@ -204,7 +204,7 @@ def test_dropping_every_row_names_the_columns_that_cause_it(houses, save):
         ("auto-mpg.data --target first", 398, 0.78),
         ("air_quality.csv --target CO(GT)", 7674, 0.85),
         ("bike_days.csv --target cnt --drop casual,registered", 730, 0.75),
-        ("ames.csv --target SalePrice", 1460, 0.7),
+        ("ames.csv --target SalePrice", 1460, 0.75),
         ("telco.csv --target Churn", 7043, 0.83),
     ],
 )
@@ -212,7 +212,9 @@ def test_one_message_gives_the_whole_command_for_a_public_table(
     words, rows, least, public_data, run
 ):
     name, *options = words.split()
-    first = run("fit", public_data / "tables" / name, *options, "--cv", 3, "--test-folds", 2)
+    # Half of the houses are too few to learn 300 features from.
+    folds = [] if name == "ames.csv" else ["--cv", 3, "--test-folds", 2]
+    first = run("fit", public_data / "tables" / name, *options, *folds)
     result = run(*suggested(first))
     assert (first.code, result.code) == (2, 0) and f"({rows:,} rows" in result.out
     assert "warning" not in result.err
