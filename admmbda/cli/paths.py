@@ -1,5 +1,6 @@
 """The report's pictures along λ₁. Each draws on an axis, and gives its caption."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from admmbda.cli.recipe import Recipe, feature_name
 from admmbda.cli.targets import SHARES, TITLES
 from admmbda.estimator.path import trace_path
 from admmbda.plots import BLUE, ORANGE, draw_path, draw_path_axes
-from admmbda.tables.preparation import Preparation
+from admmbda.problem.clipping import clipped
+from admmbda.tables.preparation import Preparation, moments
 from admmbda.tables.saved_model import response
 from admmbda.tables.table import Table
 from admmbda.upper.evaluator import Evaluator
@@ -26,6 +28,9 @@ class Paths:
         self.estimator, self.table, self.recipe = estimator, table, recipe
         self.preparation, X = Preparation.learn(table)
         self.path = trace_path(estimator, X, **recipe.given(table))
+        if estimator.clip_limits_ is not None:  # As the table's effects are.
+            spreads = moments(clipped(X, estimator.clip_limits_))[1]
+            self.path = replace(self.path, coefs=self.path.coefs * spreads[:, None])
 
     def coefficients(self, ax: Axes) -> str:
         used, table = np.ravel(self.path.coefs.any(axis=(0, 2))), self.table

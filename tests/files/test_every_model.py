@@ -199,6 +199,15 @@ def test_the_warning_of_extreme_values_names_the_column_and_its_advice_works(fit
     assert metrics.r2_score(frame["y"], result.predict(frame)["prediction"]) > 0.3
 
 
+def test_a_wild_held_out_prediction_is_told_by_line_and_column(fit):
+    frame = FEATURES.assign(y=np.exp(PAIR["y"] / 4 + X[:, 0]))
+    options = "--log-target", "--test-folds", 3
+    assert "held-out prediction" not in fit(frame, *options).err
+    frame.loc[7, "a"] = 5.5
+    assert re.search(r"for line 9 is far beyond .* column 'a'.* --clip", fit(frame, *options).err)
+    assert "warning" not in fit(frame, *options, "--clip").err
+
+
 def test_the_warning_of_unpenalised_columns_names_them_and_the_option(fit):
     frame = FEATURES.assign(ward=np.where(np.arange(N) < 30, "closed", "open"), y=COUNTS["y"])
     frame.loc[:29, "y"] = 0
