@@ -88,7 +88,7 @@ def _cells(speed: Floats, error: Floats) -> Iterator[str]:
 
 def compare(data: RealSet, count: int) -> Result:
     """The contenders take turns on each split."""
-    figures, others = [], []
+    figures, others = [], list[float]()
     single = data.family in ("gaussian", "binomial") and isinstance(data.X, np.ndarray)
     for split in data.splits(count):
         seconds, coef, intercept = foreign.glmnet(data.family)(split.X, split.y, split.folds)

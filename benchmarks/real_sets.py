@@ -49,7 +49,7 @@ class RealSet:
     family: str
     X: Matrix
     y: Floats
-    sources: np.ndarray | None = None
+    sources: Any = None
     groups: np.ndarray | None = None
     """Rows of one group stay on one side of every split."""
 

@@ -58,6 +58,6 @@ def _read(
         options = ReadOptions(**keys)
     except (ValueError, TypeError) as error:
         raise ValueError(f"problem.{error}") from None
-    roles = Roles(classes=loss in CLASSIFIERS or None)
+    roles = Roles(classes=loss in CLASSIFIERS or None, several=loss == "multinomial")
     table = read_table(path, target, options, prefix="problem.", roles=roles)
     return table, (*table.notes, *table.warnings)

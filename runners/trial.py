@@ -290,7 +290,7 @@ def _detail(
             for name in sorted({name for step in steps for name in step.extras})
         },
     )
-    intercept = by_output(problem.final.fit, selection.coef, selection.intercept)[1]
+    intercept = by_output(problem.final, selection.coef, selection.intercept)[1]
     coef = test.shaped(selection.coef)
     return Detail(coef, intercept, test.truth, problem.lam_low, problem.lam_high, history)
 

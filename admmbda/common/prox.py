@@ -16,7 +16,7 @@ class LowRank:
 
     def totals(self, each: Floats) -> Floats:
         """For each entry, the sum of `each` over its vector."""
-        return np.bincount(self.member, each)[self.member]
+        return np.bincount(self.member, each).astype(float, copy=False)[self.member]
 
     def apply(self, v: Floats) -> Floats:
         return self.values * self.totals(self.values * v)

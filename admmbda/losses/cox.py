@@ -88,7 +88,7 @@ class CoxFit(CoupledFit):
         self.ends = np.append(opens[1:], True).nonzero()[0][np.cumsum(opens) - 1]
         """For each of them, the last that has the same time."""
         self.events = self.ones**2 * y[:, 1]
-        self.deaths = np.bincount(self.ends, self.events[order], len(y))
+        self.deaths = np.bincount(self.ends, self.events[order], len(y)).astype(float)
         self.saturated = float(self.deaths @ log_or_zero(self.deaths))
         self.log_weights = 2 * np.log(self.ones)
         self.baseline, self._fixed = 0.0, 0.0 if offset is None else offset
@@ -154,7 +154,7 @@ class _RiskSets(Curvature):
         self._expected = share * due / root[order] ** 2
 
     @lazy
-    def diagonal(self) -> Floats:  # type: ignore[override]
+    def diagonal(self) -> Floats:
         """An upper bound on H, as the means are left out."""
         each = np.empty(len(self._expected))
         each[self.parts[0]] = self._expected

@@ -102,7 +102,7 @@ class _MultinomialFit(CoupledFit):
     def expand(self, u: Floats) -> tuple[float, Floats, Floats]:
         eta = self._eta(u)
         p, log_total = softmax(eta, axis=0)
-        value = float((log_total - np.vecdot(eta, self.truth, axis=0)) @ self.root**2)
+        value = float((log_total - np.einsum("ij,ij->j", eta, self.truth)) @ self.root**2)
         return max(value, 0.0), ((p - self.truth) * self.root).ravel(), p
 
     def hessian(self, curvature: Floats, damping: float = 0.0) -> Curvature:

@@ -151,9 +151,8 @@ class Block:
         diagonal, part = np.append(inner.diagonal, np.ones(self.intercepts)), inner.low_rank()
         if part is None:
             return ProxJacobian(diagonal)
-        return ProxJacobian(
-            diagonal, *(np.pad(a, (0, self.intercepts)) for a in (part.values, part.member))
-        )
+        more = 0, self.intercepts
+        return ProxJacobian(diagonal, np.pad(part.values, more), np.pad(part.member, more))
 
     def _steps(self, steps: Floats) -> Floats | float:
         if self.penalty.takes_array_steps:

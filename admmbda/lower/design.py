@@ -55,7 +55,8 @@ class Design:
         return type(self)(self.columns, self.shift, self.rows[rows], whole=False)
 
     def scaled(self, root: Floats | None, scale: Floats | None) -> Self:
-        return replace(self, root=root, scale=scale)
+        unchanged = root is self.root and scale is self.scale
+        return self if unchanged else replace(self, root=root, scale=scale)
 
     def correlate(self, z: Floats, columns: Indices | None = None) -> Floats:
         """Aᵀz, on the given columns or in one pass over all."""

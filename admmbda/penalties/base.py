@@ -160,9 +160,10 @@ class _Restricted(Penalty):
 
     def prox_derivative(self, v: Floats, step: StepSize, lam: Floats) -> ProxJacobian:
         whole = self.whole.prox_derivative(self._fill(v), self._step(step), lam)
-        if (part := whole.low_rank()) is None:
-            return ProxJacobian(whole.diagonal[self.columns])
-        return ProxJacobian(*(a[self.columns] for a in (whole.diagonal, part.values, part.member)))
+        part, kept = whole.low_rank(), self.columns
+        if part is None:
+            return ProxJacobian(whole.diagonal[kept])
+        return ProxJacobian(whole.diagonal[kept], part.values[kept], part.member[kept])
 
     def gradients(self, x: Floats) -> Matrix:
         return self.whole.gradients(self._fill(x))[:, self.columns]

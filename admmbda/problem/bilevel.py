@@ -109,8 +109,8 @@ class Problem:
             final, folds, limits = split(quantiles)
             space = build_space(_scaled_trainings(final, folds), options.lambda_range)
             folds, overfitted = without_lost_rows(folds)
-            problem = cls(final, folds, space, tol, options.rule, options.n_jobs)
-            problem = replace(problem, columns=names, limits=limits, overfitted=overfitted)
+            facts: dict[str, Any] = {"columns": names, "limits": limits, "overfitted": overfitted}
+            problem = cls(final, folds, space, tol, options.rule, options.n_jobs, **facts)
             problem.judge.check(problem.null_predictions)
             return problem
 
@@ -137,7 +137,8 @@ class Problem:
     @cached_property
     def judge(self) -> Validation:
         """The criterion on the folds' validation rows, end to end."""
-        return self.folds[0].judge.pooled([fold.judge for fold in self.folds])
+        parts = [fold.judge for fold in self.folds]
+        return parts[0].pooled(parts) if len(parts) > 1 else parts[0]
 
     @cached_property
     def evidence(self) -> Evidence:

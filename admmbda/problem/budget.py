@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from admmbda.selection import Selection, Step
+from admmbda.selection import Selection
 
 
 class Spent(BaseException):
@@ -61,11 +61,11 @@ class Budget:
             raise Spent if threading.get_ident() == self._thread else _SpentOnThread
         self.spent, self.total = self.spent + 1, self.total + 1
 
-    def mark(self, evaluator: Any, step: Step) -> Step:
-        """Remember that this evaluator has a candidate, and give its step the count so far."""
+    def mark(self, evaluator: Any) -> int:
+        """Remember that this evaluator has a candidate, and give the count so far."""
         if self._open and evaluator not in self._searches:
             self._searches.append(evaluator)
-        return replace(step, evaluations=self.spent)
+        return self.spent
 
     def close(self) -> None:
         """The search is over."""

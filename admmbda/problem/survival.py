@@ -106,10 +106,9 @@ def concordance(y: Table, risks: Floats, weights: Floats | None = None) -> float
     weights = np.ones(len(y)) if weights is None else weights[order]
     starts = np.flatnonzero(np.diff(y[order, 2], prepend=np.nan, append=np.nan))
     time, event = np.ascontiguousarray(y[order, :2].T)
-    right, pairs = sum(
-        np.array(_count_pairs(time[a:b], event[a:b], _ranks(risks[a:b]), weights[a:b]))
-        for a, b in pairwise(starts)
-    )
+    strata = [slice(*ends) for ends in pairwise(starts)]
+    each = [_count_pairs(time[s], event[s], _ranks(risks[s]), weights[s]) for s in strata]
+    right, pairs = np.sum(each, axis=0)
     if not pairs:
         raise ValueError("Harrell's C needs an event that comes before some other row's time")
     return float(right / pairs)

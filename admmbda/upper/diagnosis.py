@@ -56,5 +56,5 @@ def hopelessness(problem: Problem, found: Evaluation) -> str | None:
         f"No λ can save this fit: the {count:,} unpenalised "
         f"{problem.column_called(final.unpenalised)} alone overfit the {rows:,} training "
         "rows, so neither the model nor its validation error can be trusted. Give more of them a "
-        "penalty_factor above 0."
+        "penalty_factor above 0. If the rows are in their order, shuffled folds may do."
     )

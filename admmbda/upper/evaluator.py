@@ -111,8 +111,8 @@ class Evaluator:
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
         watch, limits = self.problem.watch, self.problem.folds[0].limits
         spread = standard_error(self.problem, found) if watch else np.nan
-        step = Step(elapsed, lam, found.error, point.support, *model, extras, spread, limits)
-        self.history.append(self.problem.budget.mark(self, step))
+        facts = extras, spread, limits, self.problem.budget.mark(self)
+        self.history.append(Step(elapsed, lam, found.error, point.support, *model, *facts))
         if watch:
             watch(self.history[-1])
         return found

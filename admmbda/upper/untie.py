@@ -11,7 +11,7 @@ import numpy as np
 
 from admmbda.arrays import Floats
 from admmbda.upper.descent import Rprop
-from admmbda.upper.evaluation import Evaluation
+from admmbda.upper.evaluation import WORTHWHILE, Evaluation
 from admmbda.upper.evaluator import Evaluator
 
 _PRIOR_VARIANCE = 4.0
@@ -41,11 +41,14 @@ def untie(evaluate: Evaluator, max_steps: int) -> None:
     trusted, evidence = evaluate.best, problem.evidence
     tied, slopes = trusted.predicted, evaluate.gradient(start, smooth=True)
     needed = _by_chance(int(np.count_nonzero(slopes)), evidence.rows, problem.refits)
+    bests = [trusted, trusted]
     for step, _ in enumerate(_descent(evaluate, start, slopes), 1):
         gain = evidence.significance(tied, evaluate.best.predicted)
         early = step <= _FIRST_STEPS and _ROWS_PER_LAMBDA * len(slopes) <= evidence.rows
         trusted = evaluate.best if early or gain > needed else trusted
-        if step >= min(max_steps, _STEPS) or (step >= _FIRST_STEPS and gain < needed / 2):
+        bests.append(evaluate.best)
+        futile = gain < needed / 2 or not bests[-1].gains_on(bests[-3], WORTHWHILE)
+        if step >= min(max_steps, _STEPS) or (step >= _FIRST_STEPS and futile):
             break
     evaluate.best = trusted
 

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.harness import ms, table
 from benchmarks.survey.family import CYCLE
 from benchmarks.survey.measure import Outcome, measure
+from benchmarks.survey.variants import HAZARDOUS, OTHER_MODELS
 
 TUNING, PUBLISHED = 0, 2000 * CYCLE
 """The first seed of each half."""
@@ -22,8 +23,12 @@ _WORST = 5
 def run(seeds: int, tuning: bool = False) -> None:
     """Each of `seeds` stands for one problem of every loss with every penalty."""
     first = TUNING if tuning else PUBLISHED
+    kinds = {"Plain": (0, seeds), "With a hazard": (HAZARDOUS, (seeds + 1) // 2)}
+    kinds |= {"Other models": (OTHER_MODELS, (seeds + 2) // 3)}
     with ProcessPoolExecutor(os.cpu_count()) as pool:  # times are processor times
-        report(list(pool.map(measure, range(first, first + CYCLE * seeds))))
+        for title, (start, cycles) in kinds.items():
+            print(f"## {title}\n")
+            report(list(pool.map(measure, range(start + first, start + first + CYCLE * cycles))))
 
 
 def report(outcomes: Sequence[Outcome]) -> None:

@@ -53,6 +53,8 @@ class Draw:
     weights: Floats | None
     options: dict[str, Any]
     """What the estimator gets besides its loss and penalty."""
+    offset: Floats | None = None
+    offset_test: Floats | None = None
 
     def penalty(self, name: str) -> Any:
         kinds: dict[str, Any] = {"SparseGroup": SparseGroup, "SourceElasticNet": SourceElasticNet}
@@ -62,7 +64,7 @@ class Draw:
 
     def rows(self) -> dict[str, Any]:
         """The arguments of `fit`."""
-        whole = {"X": self.X, "y": self.y, "sample_weight": self.weights}
+        whole = {"X": self.X, "y": self.y, "sample_weight": self.weights, "offset": self.offset}
         if not self.held_out:
             return whole
         given = {name: rows for name, rows in whole.items() if rows is not None}

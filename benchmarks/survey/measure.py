@@ -8,14 +8,15 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import KFold, StratifiedKFold
 
-from admmbda import BilevelClassifier, BilevelRegressor
-from admmbda.losses import as_loss
+from admmbda import BilevelClassifier, BilevelCox, BilevelRegressor
+from admmbda.estimator.base import Rows
 from admmbda.problem import Problem
 from admmbda.problem.validation import Validation
 from admmbda.upper.evaluator import Evaluator
-from benchmarks.survey.family import SIMPLER, Draw, draw
+from benchmarks.real import linear_predictor
+from benchmarks.survey.family import SIMPLER, Draw
+from benchmarks.survey.variants import OTHER_MODELS, draw
 
 GRID = {
     "lasso": (100,),
@@ -43,18 +44,25 @@ class Outcome:
 
 def measure(seed: int) -> Outcome:
     case = draw(seed)
-    problem, name = as_problem(case), case.traits["penalty"]
-    floor, test = FLOOR * problem.judge.value(problem.null_predictions), np.nan
+    name = case.traits["penalty"]
     model, seconds, said = fit(case, name)
+    problem = as_problem(case)
+    if model.clip_limits_ is not None:
+        problem = problem.rival or problem
+    floor, test = FLOOR * problem.judge.value(problem.null_predictions), np.nan
     if name in SIMPLER:
-        judge = Validation.of(problem.judge.criterion, problem.judge.loss, case.y_test)
+        loss = problem.judge.loss
+        y_test = loss.encoded(case.y_test, "y_test", problem.final.fit.y)
+        judge = Validation.of(problem.judge.criterion, loss, y_test, None, case.offset_test)
         own, simpler = (
-            judge.value(case.X_test @ np.ravel(each.coef_) + each.intercept_) + floor
+            judge.value(linear_predictor(each, case.X_test)) + floor
             for each in (model, fit(case, SIMPLER[name])[0])
         )
         test = own / simpler
     lowest = min(step.val_error for step in model.history_)  # "one_se" gives some up on purpose
-    errors, short_solves = grid_errors(problem, GRID[name])
+    errors, short_solves = grid_errors(
+        problem, GRID[name] if seed < OTHER_MODELS else _coarser(GRID[name])
+    )
     validation = (lowest + floor) / (errors.min() + floor)
     said += ("A solve of the grid stopped short",) * bool(short_solves)
     return Outcome(seed, case.traits, validation, test, seconds, said)
@@ -62,9 +70,7 @@ def measure(seed: int) -> Outcome:
 
 def fit(case: Draw, penalty: str) -> tuple[Any, float, tuple[str, ...]]:
     """The model, the processor time that it took, and its warnings."""
-    loss = case.traits["loss"]
-    kind = BilevelClassifier if loss == "logistic" else partial(BilevelRegressor, loss)
-    model = kind(case.penalty(penalty), **case.options)
+    model = estimator(case, penalty)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         start = time.process_time()
@@ -73,16 +79,25 @@ def fit(case: Draw, penalty: str) -> tuple[Any, float, tuple[str, ...]]:
     return model, seconds, tuple(f"{w.category.__name__}: {w.message}" for w in caught)
 
 
+def estimator(case: Draw, penalty: str) -> Any:
+    loss = case.traits["loss"]
+    kinds: dict[str, Any] = dict.fromkeys(("logistic", "classes"), BilevelClassifier)
+    kinds |= {"grouped classes": partial(BilevelClassifier, grouped=True), "cox": BilevelCox}
+    kind = kinds.get(loss, partial(BilevelRegressor, "squared" if loss == "targets" else loss))
+    return kind(case.penalty(penalty), **case.options)
+
+
 def as_problem(case: Draw) -> Problem:
     """The problem that the estimator poses."""
-    options = case.rows() | case.options | {"penalty": case.penalty(case.traits["penalty"])}
-    options |= {"loss": as_loss(case.traits["loss"], options.pop("quantile", None))}
-    if case.held_out:
-        return Problem.held_out(**options, fit_intercept=True)
-    folds = StratifiedKFold(5) if case.traits["loss"] == "logistic" else KFold(5)
-    return Problem.cross_validated(
-        **options, splits=folds.split(case.X, case.y), fit_intercept=True
-    )
+    model, given = estimator(case, case.traits["penalty"]), case.rows()
+    names = ("X", "y", "sample_weight", "offset")
+    rows, held_out = (Rows(*(given.get(n + end) for n in names)) for end in ("", "_val"))
+    return model._problem(model._given(rows, held_out, None))
+
+
+def _coarser(points: tuple[int, ...]) -> tuple[int, ...]:
+    """With several outputs, the solves in the grid's far corners are slow."""
+    return tuple(count // 2 for count in points)
 
 
 def grid_errors(problem: Problem, points: tuple[int, ...]) -> tuple[np.ndarray, int]:

@@ -17,7 +17,9 @@ X, Y = data("logistic", 0, 120, 10, noise=1.5)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("options", [{}, {"standardize": True, "rule": "one_se", "grouped": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"standardize": True, "rule": "one_se", "grouped": True}], ids=str
+)
 def test_passes_scikit_learns_checks(options):
     results = check_estimator(BilevelClassifier(**options))
     assert sum(result["status"] == "passed" for result in results) > 55
@@ -87,7 +89,7 @@ def test_more_classes_get_a_row_each_and_one_vs_rest_still_works(grouped):
     y[:2] = "d"
     with pytest.warns(DataWarning, match="only 2 rows, so there are 2 folds"):
         assert model.fit(X, y).coef_.shape == (4, 10)
-    with pytest.raises(ValueError, match="in split 0 of cv, .* no row of class number 3"):
+    with pytest.raises(ValueError, match=r"in split 0 of cv, .* no row of class number 3"):
         model.set_params(cv=KFold(3)).fit(X, y)
 
 

@@ -66,7 +66,7 @@ def test_the_error_is_the_mean_over_folds_at_the_carried_lambda(loss, power, cv)
     for train, val in cv.split(X, Y, groups):
         lam = model.lambda_ * (len(train) / 60) ** power
         fold = solve(X[train], Y[train], *lam, loss, fit_intercept=True)
-        errors.append(np.mean((X[val] @ fold.coef + fold.intercept - Y[val]) ** 2) / 2)
+        errors.extend((X[val] @ fold.coef + fold.intercept - Y[val]) ** 2 / 2)
     assert model.val_error_ == pytest.approx(np.mean(errors), rel=1e-6)
     final = solve(X, Y, *model.lambda_, loss, fit_intercept=True)
     np.testing.assert_allclose(model.coef_, final.coef, atol=1e-7)

@@ -37,7 +37,8 @@ def test_every_method_returns_a_certified_solution_and_its_history(name, loss):
         assert np.all((lams >= problem.lam_low * 0.999) & (lams <= problem.lam_high * 1.001))
         assert error == pytest.approx(min(step.val_error for step in found.history))
         cold = solve(X[:40], y[:40] + 4, *found.lam, loss, fit_intercept=True)
-        np.testing.assert_allclose(found.coef, cold.coef, atol=1e-6)
+        # L-BFGS ends on a kink, where a column is within `tol` of entering.
+        np.testing.assert_allclose(found.coef, cold.coef, atol=1e-5 if name == "lbfgs" else 1e-6)
     np.testing.assert_array_equal(select(name, problem, 3, **quick).coef, found.coef)
 
 

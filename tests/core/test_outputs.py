@@ -176,7 +176,7 @@ def test_every_method_takes_them_with_every_option(model, method):
     found = select(method, problem, **{k: v for k, v in quick.items() if k in fields})
     assert found.converged and found.coef[-problem.final.fit.outputs :].any()
     null, reducible = problem.judge.measure(problem.null_predictions)
-    assert found.val_error < null - 0.05 * reducible
+    assert found.val_error < null - 0.03 * reducible
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -18,3 +18,15 @@ def test_a_slice_of_the_survey_finds_no_fault(capsys):
     survey.report(outcomes)
     printed = capsys.readouterr().out
     assert f"| all | {len(few)} | {np.median(few):.3f}, " in printed and "| loss: linf |" in printed
+
+
+def test_a_slice_of_its_hazards_and_other_models_finds_none_either():
+    starts = survey.HAZARDOUS, survey.OTHER_MODELS
+    outcomes = [
+        measure(start + survey.PUBLISHED + seed)
+        for start in starts
+        for seed in (0, 9, 14, 23, 27, 42)
+    ]
+    assert np.median([found.validation for found in outcomes]) <= 1.01
+    assert np.nanmedian([found.test for found in outcomes]) <= 1.02
+    assert all(w.startswith("DataWarning") for found in outcomes for w in found.warnings)

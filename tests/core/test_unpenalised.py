@@ -34,6 +34,7 @@ def test_site_effects_leave_the_real_predictors_in(seed, first):
         (BilevelRegressor("poisson"), 40, "counts"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_too_many_are_named(model, free, kind, held_out):
     rng = np.random.default_rng(0)
     X, y, counts = rng.normal(size=(60, 100)), rng.normal(size=60), rng.poisson(1, 60)
@@ -45,7 +46,7 @@ def test_too_many_are_named(model, free, kind, held_out):
     )
     with pytest.warns(DataWarning, match=r"unpenalised columns \d+, .*penalty_factor") as said:
         model.set_params(penalty_factor=1.0 * (np.arange(100) >= free)).fit(**rows)
-    assert len(said) == 1 and (held_out or model.val_error_ > 1)
+    assert [w.category for w in said].count(DataWarning) == 1 and (held_out or model.val_error_ > 1)
 
 
 def flagged(kind, seed=0):

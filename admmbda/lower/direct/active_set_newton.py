@@ -11,6 +11,7 @@ from admmbda.lower.direct import simplex
 from admmbda.lower.direct.outcome import Effort, Outcome, Status
 from admmbda.lower.kkt import KktSystem
 from admmbda.lower.saddle import Unsolved
+from admmbda.lower.settings import MOST_STEPS
 
 _PROGRESS = 0.7
 """They converge at once or not at all, so they end after two that leave this much of the gap."""
@@ -36,7 +37,9 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
     previous, setbacks, system = math.inf, 0, None
     # Where the system can only be solved by iteration, more ADMM steps are the better buy.
     affordable = block.affords(order * (order if block.dense else 4 * block.m))
-    while affordable and best[0] > tol and setbacks < 2 and effort.left > 0:
+    for _ in range(min(MOST_STEPS, effort.left) * affordable):
+        if best[0] <= tol or setbacks == 2:
+            break
         effort.pivots += 1
         with np.errstate(all="ignore"):  # a wrong active set may send the step anywhere
             try:

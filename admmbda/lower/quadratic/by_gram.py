@@ -8,9 +8,17 @@ from admmbda.arrays import Floats, Table
 from admmbda.lower.cholesky import factorise
 from admmbda.lower.gram import copy_submatrix
 from admmbda.lower.pivots.quadratic import pivot_quadratic
+from admmbda.lower.quadratic import group_newton
 from admmbda.lower.quadratic.by_sweeps import TYPICAL_SWEEPS, run_sweeps
 from admmbda.lower.quadratic.model import Model, Progress
-from admmbda.lower.settings import BLAS_SPEEDUP, NEGLIGIBLE, SPARE, WORK_PER_CALL
+from admmbda.lower.settings import (
+    BLAS_SPEEDUP,
+    CALL_COST,
+    MOST_STEPS,
+    NEGLIGIBLE,
+    SPARE,
+    WORK_PER_CALL,
+)
 from admmbda.penalties import Terms
 
 _MANY = 100
@@ -32,7 +40,7 @@ def cost(model: Model, x: Floats) -> float:
 def solve(model: Model, x: Floats, exact: bool, budget: int, limit: float) -> Progress:
     G, terms, m = model.gram(), model.terms, model.block.m
     if terms.member is not None:
-        return run_sweeps(model, x, budget, G)
+        return _groups(model, G, x, budget)
     # A support that outgrows the rows is for another route, unless that has failed on it.
     steps, room = 0, max(len(x) if np.count_nonzero(x) > m else min(len(x), m + SPARE), 1)
     if len(x) > _MANY and 2 * np.count_nonzero(x) < m:  # a larger support is ill-conditioned
@@ -50,6 +58,17 @@ def solve(model: Model, x: Floats, exact: bool, budget: int, limit: float) -> Pr
         steps += pivots
         if solved or pivots < allowed or steps >= budget:
             return Progress(steps, solved, solved, rate)
+
+
+def _groups(model: Model, G: Table, x: Floats, budget: int) -> Progress:
+    """Sweeps find the support, and Newton's steps follow if they crawl, or cost little."""
+    steps, settled, *_ = run_sweeps(model, x, min(budget, TYPICAL_SWEEPS), G)
+    if settled and np.count_nonzero(x) ** 3 / 3 / BLAS_SPEEDUP > CALL_COST:
+        return Progress(steps, True)
+    cut, most = True, min(budget, steps + MOST_STEPS)
+    while cut and steps < most:
+        cut, steps = group_newton.improve(model, G, x), steps + 1
+    return Progress(steps, not cut)
 
 
 def _factor(G: Table, terms: Terms, x: Floats, room: int) -> tuple[Table, np.ndarray, int]:
