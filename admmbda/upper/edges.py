@@ -32,7 +32,7 @@ def pressed(
             shares = evaluate.shrinkage(found) if shares is None else shares
             if side < 0 and shares[i] < NOTABLE * shares.sum():
                 continue  # a term that does next to none of the shrinking is as good as off
-            outside = evaluate.probe(found.theta + side * _STRIDE * (space.ties == i))
+            outside = evaluate.probe(found.theta + side * (space.ties == i))
             if outside.gains_on(found, NOTABLE):
                 yield i, side
 

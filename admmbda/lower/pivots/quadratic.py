@@ -25,8 +25,8 @@ from admmbda.lower.settings import NEGLIGIBLE, ROUNDING
 _SLOPE_ROUNDING = 4e-15
 """The relative error of a slope. It is well below the certificate's, which must forgive it."""
 _TINY = float(np.finfo(float).tiny)
-_LARGEST_BATCH = 64
-"""Of columns that join at once. More would mostly be sent back."""
+_FIRST_BATCH, _LARGEST_BATCH = 4, 64
+"""Of columns that join at once. It doubles while none is sent back."""
 
 
 class _State(NamedTuple):
@@ -83,7 +83,7 @@ def pivot_quadratic(
     )
     kinks, heap = np.empty((3, 2 * capacity)), np.empty(2 * capacity, np.intp)
     size = _start(s, factored)
-    batch, settled, pivots = ZERO + 2, ZERO, 0
+    batch, settled, pivots = ZERO + _FIRST_BATCH, ZERO, 0
     _refresh(s, c, origin)
     while size >= 0 and pivots < budget:
         old, rounding = size, _rounding(s, length)

@@ -9,6 +9,7 @@ from typing import Protocol
 from admmbda.arrays import Floats
 from admmbda.lower.quadratic import by_gram, by_rows, by_sweeps
 from admmbda.lower.quadratic.model import Model, Progress
+from admmbda.lower.settings import CALL_COST
 
 __all__ = ["Model", "Progress", "minimise"]
 
@@ -27,6 +28,10 @@ ROUTES: tuple[Route, ...] = (by_gram, by_rows, by_sweeps)
 def minimise(model: Model, x: Floats, exact: bool, budget: int) -> Progress:
     """Move x, in place, most of the way to the minimum; if `exact`, all of it where a route can."""
     left, total = list(ROUTES), 0
+    if model.block.gram_cost <= CALL_COST and len(x) <= model.block.m:  # not worth comparing
+        if (found := left.pop(0).solve(model, x, exact, budget, math.inf)).reached:
+            return found
+        total = found.steps
     while left and total < budget:
         costs = [route.cost(model, x) for route in left]
         cheapest, second = sorted([*costs, math.inf])[:2]
