@@ -27,8 +27,6 @@ like λ². Once it falls more slowly than this power, noise is about to enter.""
 _BISECTIONS = 4
 _ROUGHNESS = 0.2
 """How far the relative error may dip between two points that are 1 apart in log λ."""
-_ROUGH_ROWS = 250
-"""With more validation rows than this, the dips shrink as a standard error does."""
 _FULL = 0.95
 """A support that is this share of the next one's has stopped growing."""
 
@@ -84,16 +82,13 @@ def bisect_path(evaluate: Evaluator, path: list[Evaluation]) -> None:
     With a piecewise linear loss φ is a rough staircase, whose slope does not point to its minimum.
     The null model has no slope either, and a weak signal's valley may lie within the first step.
     """
-    roughness = _ROUGHNESS * math.sqrt(min(_ROUGH_ROWS / evaluate.problem.evidence.rows, 1.0))
     for _ in range(_BISECTIONS if len(path) > 1 else 0):
         best = evaluate.best
         excess = np.array([found.error - best.error for found in path]) / (best.reducible or 1.0)
         widths = np.abs(np.diff([found.theta for found in path], axis=0)).max(axis=1)
-        lowest = np.minimum(excess[:-1], excess[1:]) - roughness * widths
+        lowest = np.minimum(excess[:-1], excess[1:]) - _ROUGHNESS * widths
         lowest[(np.abs(np.diff(excess)) < WORTHWHILE)] = np.inf
-        i = int(
-            np.argmax(lowest <= lowest.min() + HALF_DIGITS)
-        )  # rounding error must not break a tie
+        i = int(np.argmax(lowest <= lowest.min() + HALF_DIGITS))  # rounding must not break a tie
         if lowest[i] >= -NOTABLE / 2:
             return
         found = evaluate.explore(
