@@ -107,8 +107,8 @@ class Options:
         if not isinstance(plain, Separable if grouped else Separable | SparseGroup | GroupLasso):
             what = "several targets, or grouped classes," if grouped else "several classes"
             raise ValueError(
-                f"{what} take penalty='elastic_net', 'lasso', SourceElasticNet or WeightedL1"
-                f"{'' if grouped else ' or SparseGroup'}, not {plain!r}"
+                f"{what} take penalty='elastic_net', 'lasso', SourceElasticNet"
+                f"{'' if grouped else ', SparseGroup'} or WeightedL1, not {plain!r}"
             )
         if grouped and self.bounds is not None:
             raise ValueError("bounds do not go with several targets, or with grouped classes")

@@ -1,8 +1,11 @@
 """Unpenalised columns: a sound model if there is one, or else a warning that names them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import log_loss
 
 from admmbda import BilevelClassifier, BilevelRegressor, DataWarning, SparseGroup, solve
@@ -34,7 +37,6 @@ def test_site_effects_leave_the_real_predictors_in(seed, first):
         (BilevelRegressor("poisson"), 40, "counts"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_too_many_are_named(model, free, kind, held_out):
     rng = np.random.default_rng(0)
     X, y, counts = rng.normal(size=(60, 100)), rng.normal(size=60), rng.poisson(1, 60)
@@ -44,7 +46,10 @@ def test_too_many_are_named(model, free, kind, held_out):
         if held_out
         else {"X": X, "y": y}
     )
-    with pytest.warns(DataWarning, match=r"unpenalised columns \d+, .*penalty_factor") as said:
+    with (
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),  # no finite optimum
+        pytest.warns(DataWarning, match=r"unpenalised columns \d+, .*penalty_factor") as said,
+    ):
         model.set_params(penalty_factor=1.0 * (np.arange(100) >= free)).fit(**rows)
     assert [w.category for w in said].count(DataWarning) == 1 and (held_out or model.val_error_ > 1)
 

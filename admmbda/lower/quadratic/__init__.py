@@ -28,7 +28,8 @@ ROUTES: tuple[Route, ...] = (by_gram, by_rows, by_sweeps)
 def minimise(model: Model, x: Floats, exact: bool, budget: int) -> Progress:
     """Move x, in place, most of the way to the minimum; if `exact`, all of it where a route can."""
     left, total = list(ROUTES), 0
-    if model.block.gram_cost <= CALL_COST and len(x) <= model.block.m:  # not worth comparing
+    if len(x) <= model.block.m and max(model.block.gram_cost, len(x) ** 2) <= CALL_COST:
+        # Comparing the routes would cost more than the first of them.
         if (found := left.pop(0).solve(model, x, exact, budget, math.inf)).reached:
             return found
         total = found.steps
