@@ -21,7 +21,9 @@ TUNING = frozenset(
 """Constants are set on these sets. The others only judge them."""
 FOLDS = 5
 _LARGE, _LARGE_SPLITS = 1500, 2
-"""A set with so many rows gets no more splits than this."""
+"""A set with so many rows, or with several targets, gets no more splits than this."""
+_HUGE = 50_000
+"""One with so many rows × classes gets a single split: a fit takes minutes."""
 _CHOSEN_CLASS = {"breast_tcga": 1}
 """The class that stands against the rest, where it is not the first."""
 
@@ -68,7 +70,10 @@ class RealSet:
 
     def splits(self, count: int, first_seed: int = 0) -> Iterator[Split]:
         """A fifth of the rows test."""
-        count = min(count, _LARGE_SPLITS) if len(self.y) >= _LARGE else count
+        if len(self.y) >= _LARGE or self.family == "mgaussian":
+            count = min(count, _LARGE_SPLITS)
+        if self.family == "multinomial" and len(self.y) * (self.y.max() + 1) >= _HUGE:
+            count = 1
         for seed in range(first_seed, first_seed + count):
             test = self._deal(np.arange(len(self.y)), seed) == 0
             X, X_test = self.X[~test], self.X[test]
