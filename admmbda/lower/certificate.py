@@ -7,7 +7,7 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.losses import DataFit, Structure
 from admmbda.losses.family import LEAST_SQUARES
-from admmbda.lower.settings import ROUNDING
+from admmbda.lower.settings import HALF_DIGITS, ROUNDING
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 
@@ -77,7 +77,8 @@ def gap_within_rounding(
     Without this no unpenalised fit could be certified, as Aᵀz is never exactly zero, and no exact
     fit, whose objective is all rounding error.
     """
-    error = ROUNDING * (fit.length + reach)
+    # Terms that cancel to more than half their digits are a solver's fault, and earn no more.
+    error = ROUNDING * (fit.length + min(reach, fit.length / HALF_DIGITS))
     if primal <= fit.rounding_floor(error):
         return 0.0
     # z stands for the loss's slope, so it is cut to a size that a slope could have. Otherwise a

@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks import survey
-from benchmarks.survey.measure import measure
+from benchmarks.survey.measure import fit, measure
+from benchmarks.survey.variants import draw
 
 
 def test_a_slice_of_the_survey_finds_no_fault(capsys):
@@ -30,3 +31,10 @@ def test_a_slice_of_its_hazards_and_other_models_finds_none_either():
     assert np.median([found.validation for found in outcomes]) <= 1.01
     assert np.nanmedian([found.test for found in outcomes]) <= 1.02
     assert all(w.startswith("DataWarning") for found in outcomes for w in found.warnings)
+
+
+def test_free_columns_that_sum_to_the_intercept_do_not_run_away():
+    case = draw(4_998_222)  # the linf loss, with an unpenalised indicator for every site
+    model = fit(case, "SourceElasticNet")[0]
+    assert model.converged_ and abs(model.coef_).max() < 10
+    assert model.score(case.X_test, case.y_test) > 0

@@ -3,8 +3,9 @@
 from functools import cache
 
 import numpy as np
+from scipy.linalg import qr
 
-from admmbda.arrays import Floats
+from admmbda.arrays import Floats, Table
 from admmbda.losses import Linf, Structure
 from admmbda.lower.block import Block
 from admmbda.lower.direct import interior_cost
@@ -12,7 +13,7 @@ from admmbda.lower.direct.interior_cost import TYPICAL_STEPS
 from admmbda.lower.direct.outcome import Effort, Outcome, Status
 from admmbda.lower.direct.row_form import RowForm, row_form
 from admmbda.lower.pivots.piecewise import pivot_piecewise
-from admmbda.lower.settings import CALL_COST, MOST_STEPS, ROUGH, ROUNDING, WORK_PER_CALL
+from admmbda.lower.settings import CALL_COST, MOST_STEPS, NEGLIGIBLE, ROUGH, ROUNDING, WORK_PER_CALL
 
 _PIVOT_PASSES = 2
 """A pivot costs about so many passes over the support's columns and its factor."""
@@ -90,14 +91,8 @@ def pivot(form: RowForm, limit: int) -> tuple[int, bool]:
         max(_JITTER * typical, 4 * ROUNDING * np.linalg.norm(sizes))
         * _distinct(len(form.b).bit_length())[: len(form.b)]
     )
-    problem = (
-        np.ascontiguousarray(form.C),
-        form.b,
-        form.b + jitter,
-        form.below,
-        form.above,
-        np.array(form.terms[:4]),
-    )
+    C, b = _without_redundant(form)
+    problem = C, b, b + jitter, form.below, form.above, np.array(form.terms[:4])
     most, total = max(int(WORK_PER_CALL / (form.C.size + 1)), MOST_STEPS), 0
     while True:
         allowed = min(most, limit - total)
@@ -105,6 +100,25 @@ def pivot(form: RowForm, limit: int) -> tuple[int, bool]:
         total += pivots
         if solved or pivots < allowed or total >= limit:
             return total, solved
+
+
+def _without_redundant(form: RowForm) -> tuple[Table, Floats]:
+    """C and b, with each free coordinate that the other free ones can stand in for held still.
+
+    Along such a dependence the slope is all rounding error, and no kink would end the step.
+    """
+    C, (w, ridge, low, high) = np.ascontiguousarray(form.C), form.terms[:4]
+    (free,) = np.nonzero((w + ridge == 0) & np.isinf(low) & np.isinf(high))
+    if len(free) < 2:
+        return C, form.b
+    lengths = np.linalg.norm(C[free], axis=1)
+    R, order = qr(C[free].T / np.where(lengths > 0, lengths, 1.0), mode="r", pivoting=True)
+    held = free[order[np.count_nonzero(np.abs(R.diagonal()) > NEGLIGIBLE) :]]
+    if not len(held):
+        return C, form.b
+    b, C = form.b - form.x[held] @ C[held], C.copy()
+    C[held] = 0.0
+    return C, b
 
 
 @cache
