@@ -1,6 +1,7 @@
 """A slice of the survey, from the seeds that set no constant: every loss and every penalty."""
 
 import numpy as np
+import pytest
 
 from benchmarks import survey
 from benchmarks.survey.measure import fit, measure
@@ -33,8 +34,9 @@ def test_a_slice_of_its_hazards_and_other_models_finds_none_either():
     assert all(w.startswith("DataWarning") for found in outcomes for w in found.warnings)
 
 
-def test_free_columns_that_sum_to_the_intercept_do_not_run_away():
-    case = draw(4_998_222)  # the linf loss, with an unpenalised indicator for every site
-    model = fit(case, "SourceElasticNet")[0]
-    assert model.converged_ and abs(model.coef_).max() < 10
+@pytest.mark.parametrize("seed", [4_998_222, 4_998_008], ids=["pivots", "Newton steps"])
+def test_free_columns_that_sum_to_the_intercept_do_not_run_away(seed):
+    case = draw(seed)  # a norm loss, with an unpenalised indicator for every site
+    model, _, said = fit(case, case.traits["penalty"])
+    assert model.converged_ and abs(model.coef_).max() < 10 and not said
     assert model.score(case.X_test, case.y_test) > 0

@@ -11,7 +11,7 @@ from admmbda.lower.direct import simplex
 from admmbda.lower.direct.outcome import Effort, Outcome, Status
 from admmbda.lower.kkt import KktSystem
 from admmbda.lower.saddle import Unsolved
-from admmbda.lower.settings import MOST_STEPS
+from admmbda.lower.settings import HALF_DIGITS, MOST_STEPS
 
 _PROGRESS = 0.7
 """They converge at once or not at all, so they end after two that leave this much of the gap."""
@@ -35,6 +35,8 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
     """The point with the smallest gap."""
     best, order = (block.gap(x, z), x, z), min(int(np.count_nonzero(x)), block.m)
     previous, setbacks, system = math.inf, 0, None
+    # A longer step has run off along dependent columns, and its gap is all rounding error.
+    reach = (block.fit.length + np.abs(x) @ block.scales) / math.sqrt(HALF_DIGITS)
     # Where the system can only be solved by iteration, more ADMM steps are the better buy.
     affordable = block.affords(order * (order if block.dense else 4 * block.m))
     for _ in range(min(MOST_STEPS, effort.left) * affordable):
@@ -46,7 +48,7 @@ def solve(block: Block, x: Floats, z: Floats, tol: float, effort: Effort) -> Out
                 x, z = (system or KktSystem(block, x, z)).newton()
             except Unsolved:
                 break
-            if not math.isfinite(x @ x + z @ z):
+            if not (np.abs(x) @ block.scales <= reach and math.isfinite(z @ z)):
                 break
             system = KktSystem(block, x, z)
             gap = block.gap(system.x, z)
