@@ -107,12 +107,14 @@ class Evaluator:
         if forgotten and forgotten is not self.best:
             forgotten.drop_rows()
         point = found.points[0]
-        model = self.problem.folds[0].training.model(point)
+        values, intercept = self.problem.folds[0].training.model(point)
         elapsed, lam = time.perf_counter() - self.started, np.exp(theta)
         watch, limits = self.problem.watch, self.problem.folds[0].limits
         spread = standard_error(self.problem, found) if watch else np.nan
         facts = extras, spread, limits, self.problem.budget.mark(self)
-        self.history.append(Step(elapsed, lam, found.error, point.support, *model, *facts))
+        self.history.append(
+            Step(elapsed, lam, found.error, point.support, values, intercept, *facts)
+        )
         if watch:
             watch(self.history[-1])
         return found
