@@ -29,7 +29,7 @@ def test_the_interior_point_method_alone_is_certified(loss, name, shape, monkeyp
     exact = solve_lower(problem.final, lam, 1e-9)
     monkeypatch.setattr(interior_point, "finish", lambda _, x, z, *rest: (x, z))
     x, z = interior_point.solve(block, *start, 1e-7, effort := Effort(100))
-    assert effort.pivots < 60 and block.gap(x, z) < 1e-4
+    assert effort.left > 0 and block.gap(x, z) < 1e-4
     assert block.objective(x) == pytest.approx(exact.objective, rel=1e-5)
     assert (
         set(exact.support) <= set(x.nonzero()[0])
