@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from admmbda.penalties import Penalty, SourceElasticNet, SparseGroup, WeightedL1
     from admmbda.problem.single import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BilevelClassifier",
     "BilevelCox",

@@ -9,10 +9,11 @@ from admmbda.lower.settings import TIE
 from admmbda.lower.training import Training
 from admmbda.penalties import Penalty
 from admmbda.problem import Problem
+from admmbda.problem.budget import Spent
 from admmbda.selection import Selection
 from admmbda.upper.evaluation import Evaluation
 from admmbda.upper.evaluator import Evaluator
-from admmbda.upper.search import tune_shared
+from admmbda.upper.search import new_evaluator, run_stages, tune_shared
 from admmbda.upper.settings import DescentSettings
 
 
@@ -32,7 +33,13 @@ def select(problem: Problem, settings: DescentSettings, seed: int) -> Selection:
     ranges[0] = min(ranges[0, 0], 1.0) * problem.final.fit.loss.path_depth, max(ranges[0, 1], 1.0)
     weighted = problem.with_penalties(_reweighted(problem.final, final), each, ranges)
     weighted = replace(weighted, space=replace(weighted.space, open=space.open))
-    second = tune_shared(weighted, settings, first.started)
+    second = new_evaluator(weighted, settings, first.started)
+    try:
+        run_stages(second, settings)
+    except Spent:  # the budget returns the better of the two stages' results
+        if second.history:
+            second.best = _sparsest_as_good(second)
+        raise
     result = second.finish(_sparsest_as_good(second))
     return replace(
         result,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from admmbda.arrays import Floats
+from admmbda.methods.sampling import number_of_trials
 from admmbda.upper.objective import Objective
 
 
@@ -22,7 +23,8 @@ class Restarts:
 
     def __init__(self, objective: Objective, seed: int, trials: int | None) -> None:
         self._objective, self._rng = objective, np.random.default_rng(seed)
-        self._left, self._unit = trials or objective.trials, 0.0
+        self._left = number_of_trials(objective, trials)
+        self._unit = 0.0
         self.low, self.high = np.log(objective.low), np.log(objective.high)
 
     def run(self, method: str, options: Any, gradient: bool = False) -> None:

@@ -159,6 +159,7 @@ class Evaluator:
         self.problem.budget.close()
         chosen, final = chosen or self.best, self.problem.final
         diagnosed = diagnosed or chosen
+        lowest = self.best.error  # before the free solves below, which are no part of the search
         if self.problem.rule == "one_se":
             chosen = within_one_se(self.problem, self.history, self.best, self)
         chosen = self._polished(chosen)
@@ -180,7 +181,7 @@ class Evaluator:
             predicted=chosen.predicted,
             notes=(*notes, *doubts),
             doubts=doubts,
-            lowest=self.best.error,
+            lowest=lowest,
             limits=self.problem.limits,
             edges=bounds,
             short_solves=self.short_solves + (self.problem.refits and not certified),

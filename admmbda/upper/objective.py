@@ -43,7 +43,8 @@ class Objective:
     names : a name for each λ.
     ties : a number for each λ, shared by those of one kind, such as all the groups' λ.
     budget : the number of calls after which the method is stopped, or None.
-    trials : how many λ the built-in sampling methods try by default: the budget, if there is one.
+    seconds : the time after which the method is stopped, or None.
+    trials : a default number of λ to try. It is `budget`, if there is one.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -55,6 +56,7 @@ class Objective:
         self.ties: Indices = space.ties.copy()
         few = _TRIALS_SQUARED if isinstance(problem.final.fit.loss, Squared) else _TRIALS
         self.budget = problem.budget.evaluations
+        self.seconds = problem.budget.seconds
         self.trials = self.budget or (_TRIALS_MANY if problem.final.penalty.many else few)
         self._lock, self._process, self._ended = threading.Lock(), os.getpid(), False
         # Memory that a forked process shares, since its exception may never reach this one.

@@ -82,8 +82,8 @@ class PaperSettings(UnrolledSettings):
 class GridSettings:
     """`grid`."""
 
-    points: int = 10
-    """Points along each shared λ."""
+    points: int | None = None
+    """Points along each shared λ. None uses up the budget, and without a budget it means 10."""
 
     def __post_init__(self) -> None:
         _require(self, "points", 1)
@@ -94,7 +94,7 @@ class SearchSettings:
     """`random`, `tpe`, `nelder_mead` and `lbfgs`, and what `optuna` shares with them."""
 
     trials: int | None = None
-    """None is the budget of evaluations. Without one it is 30 for the squared loss and 50 for
+    """None uses up the budget. Without a budget it means 30 for the squared loss and 50 for
     others, as in the paper, and 100 for many λ."""
 
     def __post_init__(self) -> None:

@@ -42,15 +42,17 @@ def untie(evaluate: Evaluator, max_steps: int) -> None:
     tied, slopes = trusted.predicted, evaluate.gradient(start, smooth=True)
     needed = _by_chance(int(np.count_nonzero(slopes)), evidence.rows, problem.refits)
     bests = [trusted, trusted]
-    for step, _ in enumerate(_descent(evaluate, start, slopes), 1):
-        gain = evidence.significance(tied, evaluate.best.predicted)
-        early = step <= _FIRST_STEPS and _ROWS_PER_LAMBDA * len(slopes) <= evidence.rows
-        trusted = evaluate.best if early or gain > needed else trusted
-        bests.append(evaluate.best)
-        futile = gain < needed / 2 or not bests[-1].gains_on(bests[-3], WORTHWHILE)
-        if step >= min(max_steps, _STEPS) or (step >= _FIRST_STEPS and futile):
-            break
-    evaluate.best = trusted
+    try:
+        for step, _ in enumerate(_descent(evaluate, start, slopes), 1):
+            gain = evidence.significance(tied, evaluate.best.predicted)
+            early = step <= _FIRST_STEPS and _ROWS_PER_LAMBDA * len(slopes) <= evidence.rows
+            trusted = evaluate.best if early or gain > needed else trusted
+            bests.append(evaluate.best)
+            futile = gain < needed / 2 or not bests[-1].gains_on(bests[-3], WORTHWHILE)
+            if step >= min(max_steps, _STEPS) or (step >= _FIRST_STEPS and futile):
+                break
+    finally:  # also when the budget ends the descent
+        evaluate.best = trusted
 
 
 def _by_chance(count: int, rows: float, folds: bool) -> float:
