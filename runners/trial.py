@@ -187,7 +187,7 @@ def make_problem(config: dict[str, Any], data: Dataset, loss: Family, penalty: P
 def _folds(count: int, data: Dataset, loss: Family) -> list[tuple[Indices, Indices]]:
     from sklearn.model_selection import GroupKFold, StratifiedGroupKFold  # slow to import
 
-    from admmbda.problem.folds import deal_folds
+    from admmbda.problem.folds import default_folds
 
     y = np.asarray(data.y_train)
     if isinstance(data, GroupedRows) and data.subjects is not None:
@@ -196,7 +196,7 @@ def _folds(count: int, data: Dataset, loss: Family) -> list[tuple[Indices, Indic
         return list(splitter.split(y, y[:, 1] if isinstance(loss, Cox) else y, data.subjects))
     if isinstance(loss, Cox):
         y = loss.encoded(y, "y")  # or a wrong column of events would be dealt before it is refused
-    return deal_folds(count, y, as_weights(data.weights_train, len(y)), loss)
+    return default_folds(count, y, as_weights(data.weights_train, len(y)), loss)
 
 
 def hash_data(data: Dataset) -> str:

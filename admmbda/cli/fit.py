@@ -70,13 +70,13 @@ def _read(arguments: argparse.Namespace, options: ReadOptions) -> Table:
     columns = given(arguments, ("weights", "subject", "time", "event", "strata", "exposure"))
     numeric = arguments.event is not None or arguments.exposure is not None
     classes = False if numeric else arguments.loss == "logistic" or None
-    roles = Roles(**columns, classes=classes, several=True)
+    roles = Roles(
+        **columns, classes=classes, several=True, event_values=tuple(arguments.event_value)
+    )
     table = read_table(arguments.file, target, options, roles=roles, command=arguments.line)
     if set(overruled) - {target}:
         doubt = "only the last --target counts; for several targets, list them as --target A,B"
         table = replace(table, warnings=(*table.warnings, doubt))
-    if arguments.event is not None:
-        return survival.with_events(table, arguments.event_value)
     if arguments.loss or numeric or table.classes or table.targets:
         return table
     count = len(values := np.unique(table.y))

@@ -17,6 +17,7 @@ from admmbda.tables.names import Names, listed
 from admmbda.tables.preparation import Preparation
 from admmbda.tables.saved_model import Factor
 from admmbda.tables.table import Table
+from admmbda.tables.targets import offset_of, target_units
 
 _PASSED_ON = ("criterion", "adaptive", "tol", "quantile", "clip")
 _OTHER = "other"
@@ -46,19 +47,13 @@ class Recipe:
 
     def given(self, table: Table) -> dict[str, Any]:
         """What `fit` takes beside X. Several targets count alike, whatever their units."""
-        y = np.log(table.y) if self.log_target else table.y / self.units(table)
+        y = np.log(table.y) if self.log_target else table.y / target_units(table)
         given = {"y": y, "sample_weight": table.weights}
         if self.loss == "cox":
             given |= {"y": y[:, :2], "strata": y[:, 2]}
-        return given | ({} if table.exposure is None else {"offset": np.log(table.exposure)})
-
-    def units(self, table: Table) -> Floats:
-        """What each target is divided by for the fit."""
-        return (
-            np.where(np.ptp(table.y, axis=0), table.y.std(axis=0), 1)
-            if self.several
-            else np.ones(1)
-        )
+        if (offset := offset_of(table)) is not None:
+            given["offset"] = offset
+        return given
 
     def estimator(self, table: Table, preparation: Preparation) -> Any:
         options, count = dict(self.options), len(preparation.scale)

@@ -3,18 +3,11 @@
 import math
 
 import numpy as np
-from sklearn.model_selection import (
-    GroupKFold,
-    KFold,
-    StratifiedGroupKFold,
-    StratifiedKFold,
-    TimeSeriesSplit,
-)
+from sklearn.model_selection import TimeSeriesSplit
 
-from admmbda.arrays import Indices
+from admmbda.problem.folds import Split, deal_folds
 from admmbda.tables.table import Table
-
-Split = tuple[Indices, Indices]
+from admmbda.tables.targets import fold_labels
 
 
 def splits(table: Table, count: int, seed: int, outer: bool = False) -> list[Split]:
@@ -29,17 +22,15 @@ def splits(table: Table, count: int, seed: int, outer: bool = False) -> list[Spl
             (np.flatnonzero(ranks <= early[-1]), np.flatnonzero(np.isin(ranks, late)))
             for early, late in folds
         ]
-    labels = table.y if table.classes else np.zeros(len(table))
-    if table.events is not None and count <= table.y[:, 1].sum() <= len(table) - count:
-        labels = table.y[:, 1]
-    if outer and table.subjects is None and not labels.any():
+    labels = fold_labels(table)
+    if labels is not None and not table.classes:
+        n_events = labels.sum()
+        if min(n_events, len(table) - n_events) < count:  # too few for every fold to get one
+            labels = None
+    if outer and table.subjects is None and labels is None:
         order = np.random.default_rng(seed).permutation(len(table))
         return [(np.setdiff1d(order, fold), fold) for fold in np.array_split(order, count)]
-    kinds = (
-        (KFold, StratifiedKFold) if table.subjects is None else (GroupKFold, StratifiedGroupKFold)
-    )
-    splitter = kinds[bool(labels.any())](count, shuffle=True, random_state=seed)
-    return list(splitter.split(labels, labels, table.subjects))
+    return deal_folds(count, len(table), labels, table.subjects, seed)
 
 
 def described(table: Table) -> str:

@@ -1,7 +1,6 @@
-"""Times to an event: which rows had one, the baseline hazard, and survival curves."""
+"""Survival on the command line: counting events, the baseline hazard, and survival curves."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,53 +8,8 @@ import numpy as np
 from admmbda.arrays import Floats
 from admmbda.tables.categories import respell
 from admmbda.tables.names import listed
-from admmbda.tables.options import ReadOptions, Request
 from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
-
-_YES_AND_NO = (("1", "0"), ("true", "false"))
-_MOST_OFFERED = 4
-
-
-def with_events(table: Table, values: Sequence[str]) -> Table:
-    """With y as the columns time, event and stratum. `values` are those that mark an event."""
-    assert table.events is not None
-    if table.targets:
-        raise ValueError("--event does not go with several targets")
-    if (wrong := table.y < 0).any():
-        raise ValueError(f"the time {table.target!r} is negative on {table.place(wrong)}")
-    name, labels = table.aside["events"]
-    if both := {name, table.aside.get("strata", [name])[0]} & {*table.names, *table.text}:
-        raise ValueError(f"column {min(both)!r} is for --event or --strata, so it is no feature")
-    words = np.array(labels, dtype=object)
-    present = words[np.unique(table.events).astype(int)]
-    marks = list(values) or [_plain_mark(name, present)]
-    if unknown := [m for m in marks if not any(_are(present, m))]:
-        raise ValueError(
-            f"no row has an event: column {name!r} has no {listed(unknown)}, but {listed(present)}"
-        )
-    events = np.any([_are(words, mark) for mark in marks], axis=0)[table.events.astype(int)]
-    strata = np.zeros(len(table)) if table.strata is None else table.strata
-    return replace(table, y=np.column_stack([table.y, events, strata]))
-
-
-def _are(words: np.ndarray, mark: str) -> np.ndarray:
-    """`1.0` is 1, and `Dead` is dead."""
-    return respell(words, [mark]) == mark
-
-
-def _plain_mark(name: str, present: np.ndarray) -> str:
-    """Only 1 against 0, or true against false, needs no word; and not even those for "censored"."""
-    for yes, no in _YES_AND_NO:
-        if (_are(present, yes) | _are(present, no)).all() and "cens" not in name.lower():
-            return yes
-    spell = Request(ReadOptions()).spell
-    choices = present if len(present) <= _MOST_OFFERED else ["VALUE"]
-    raise ValueError(
-        f"column {name!r} has {listed(present)}, which does not show what an event is; say which "
-        f"marks one with {' or '.join(spell('event_value', word) for word in choices)}, and all "
-        "other rows are censored"
-    )
 
 
 def counted(table: Table) -> dict[str, Any]:

@@ -14,11 +14,13 @@ from admmbda.arrays import Floats, Indices
 from admmbda.cli import survival
 from admmbda.cli.progress import Progress
 from admmbda.cli.recipe import Recipe
-from admmbda.cli.splits import Split, splits
+from admmbda.cli.splits import splits
 from admmbda.problem.clipping import clipped
+from admmbda.problem.folds import Split
 from admmbda.tables.preparation import Preparation, moments
 from admmbda.tables.saved_model import Model
 from admmbda.tables.table import Table
+from admmbda.tables.targets import target_units
 from admmbda.upper.threads import on_threads
 
 ENOUGH_ROWS = 2000
@@ -99,7 +101,7 @@ def _fit(table: Table, recipe: Recipe, options: dict[str, Any]) -> tuple[Model, 
     estimator = recipe.estimator(table, preparation)
     estimator.set_params(cv=splits(table, recipe.cv, recipe.seed), **options)
     estimator.fit(X, **recipe.given(table))
-    units, limits, spreads = recipe.units(table), estimator.clip_limits_, None
+    units, limits, spreads = target_units(table), estimator.clip_limits_, None
     coef, intercept = estimator.coef_ * units[:, None], estimator.intercept_ * units
     if limits is not None:
         spreads = moments(X := clipped(X, limits))[1]

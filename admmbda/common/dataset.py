@@ -65,3 +65,12 @@ class Dataset:
         if self.offset_test is not None:
             residuals = (residuals.T + self.offset_test.T).T
         return 0.5 * float(np.average(residuals**2, axis=0, weights=self.weights_test).mean())
+
+
+def stratified_places(labels: np.ndarray, rng: np.random.Generator) -> Indices:
+    """Each row's place in a random order along which every label is spread evenly."""
+    along = np.empty(len(labels))
+    for label in np.unique(labels):
+        count = np.count_nonzero(labels == label)
+        along[labels == label] = (rng.permutation(count) + rng.random(count)) / count
+    return along.argsort().argsort()

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Indices, Matrix
-from admmbda.datasets.dataset import Dataset
+from admmbda.common.dataset import Dataset, stratified_places
 from admmbda.losses import Cox
 
 Arrays = dict[str, Any]
@@ -64,7 +64,7 @@ class Benchmark:
             )
         y, rng = self.target.y, np.random.default_rng(seed)
         units = np.arange(len(y)) if self.subjects is None else self.subjects
-        places = _shuffled(self.target.strata[np.unique(units, return_index=True)[1]], rng)
+        places = stratified_places(self.target.strata[np.unique(units, return_index=True)[1]], rng)
         sizes = [max(1, round(len(places) * share)) for share in (test_fraction, val_fraction)]
         if len(places) - sum(sizes) < 2:
             raise ValueError(f"{len(places)} rows or groups are too few to split three ways")
@@ -79,15 +79,6 @@ class Benchmark:
             for part, rows in (("train", train), ("val", val), ("test", test)):
                 keys[f"offset_{part}"] = self.offset[rows]
         return GroupedRows(*parts, **keys)
-
-
-def _shuffled(strata: Indices, rng: np.random.Generator) -> Indices:
-    """A place for each unit, at random, but with every stratum spread evenly along the order."""
-    along = np.empty(len(strata))
-    for stratum in np.unique(strata):
-        count = np.count_nonzero(strata == stratum)
-        along[strata == stratum] = (rng.permutation(count) + rng.random(count)) / count
-    return along.argsort().argsort()
 
 
 def read_npz(path: str, target: str | None = None, loss: str | None = None) -> Benchmark:

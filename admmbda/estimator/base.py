@@ -33,7 +33,7 @@ from admmbda.problem.checks import (
     flag,
 )
 from admmbda.problem.clipping import clipped
-from admmbda.problem.folds import check_enough, deal_folds
+from admmbda.problem.folds import check_enough, default_folds
 from admmbda.selection import Selection
 from admmbda.solution import by_output
 from admmbda.upper.diagnosis import EXACT_FIT, SEPARABLE
@@ -186,16 +186,15 @@ class BilevelEstimator(BaseEstimator):
             splitter = check_cv(self.cv)
             if isinstance(splitter, KFold):
                 check_enough(len(rows.y), splitter.n_splits)
-            yield from splitter.split(
-                rows.X, rows.y[:, 1] if isinstance(given.loss, Cox) else rows.y, groups
-            )
+            labels = given.loss.fold_labels(rows.y)
+            yield from splitter.split(rows.X, rows.y if labels is None else labels, groups)
             return
         count = 5 if self.cv is None else at_least(self.cv, "cv", 2)
         weights = as_weights(rows.weights, len(rows.y))
         if groups is not None:
             message = "groups has no effect when cv is a number; use a splitter such as GroupKFold."
             warnings.warn(message, DataWarning, stacklevel=2)
-        yield from deal_folds(count, np.asarray(rows.y, dtype=float), weights, given.loss)
+        yield from default_folds(count, np.asarray(rows.y, dtype=float), weights, given.loss)
 
     def _linear(self, X: Matrix, offset: Any) -> Floats:
         """Xw + c + offset; with several outputs, a column for each."""

@@ -28,6 +28,10 @@ class Cox(Family):
     def outputs(self, y: Floats) -> int:
         return 1
 
+    def fold_labels(self, y: Floats) -> Floats:
+        """Whether each row had an event."""
+        return y[:, 1]
+
     def encoded(self, y: Floats, name: str, like: Floats | None = None) -> Table:
         """With the third column, if it has none."""
         if y.ndim != 2 or y.shape[1] not in (2, 3):

@@ -73,6 +73,10 @@ class Family(ABC):
     def default_criterion(self) -> Criterion:
         return SquaredError()
 
+    def fold_labels(self, y: Floats) -> Floats | None:
+        """A label for each row, if every fold should get its share of each label; else None."""
+        return None
+
     def check_target(self, y: Floats, name: str) -> None:
         """Refuse a target that this loss cannot take. By default it takes any."""
         return

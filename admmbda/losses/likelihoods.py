@@ -143,6 +143,9 @@ class Logistic(Likelihood):
     def default_criterion(self) -> Criterion:
         return LogLoss()
 
+    def fold_labels(self, y: Floats) -> Floats:
+        return y
+
     def check_target(self, y: Floats, name: str) -> None:
         (others,) = np.nonzero((y != 0) & (y != 1))
         if len(others):

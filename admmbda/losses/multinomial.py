@@ -20,6 +20,9 @@ class Multinomial(Family):
     def __init__(self, grouped: bool = False) -> None:
         self.grouped = grouped
 
+    def fold_labels(self, y: Floats) -> Floats:
+        return y
+
     def encoded(self, y: Floats, name: str, like: Floats | None = None) -> Table:
         """An indicator for each class."""
         if y.ndim != 1:

@@ -1,15 +1,18 @@
-"""What `cv=5` means, for the estimators and for a sweep."""
+"""Dealing rows into folds, for the estimators, the command line and a sweep."""
 
 import warnings
 
 import numpy as np
 from scipy.special import chdtri
 from scipy.stats import rankdata
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
 from admmbda.arrays import Floats, Indices
 from admmbda.exceptions import DataWarning
-from admmbda.losses import Cox, Family, Logistic, Multinomial
+from admmbda.losses import Cox, Family
+
+Split = tuple[Indices, Indices]
+"""A fold's training rows and its validation rows."""
 
 _SORTED = (
     "The rows are sorted by the target, or drift with it, and cv={count} takes them in order: each "
@@ -21,26 +24,49 @@ _EXPLAINED, _BY_CHANCE = 0.5, 1e-4
 
 
 def deal_folds(
-    count: int, y: Floats, weights: Floats | None, loss: Family
-) -> list[tuple[Indices, Indices]]:
-    """Folds in row order, among the rows that have weight, as if the rest were gone.
+    count: int,
+    n_rows: int,
+    labels: Floats | None = None,
+    subjects: np.ndarray | None = None,
+    seed: int | None = None,
+) -> list[Split]:
+    """Deal the rows into `count` folds: in order, or shuffled if there is a `seed`.
 
-    Classes, and events, are spread evenly over them.
+    Every fold gets its share of each of the `labels`, which come from `Family.fold_labels`. The
+    rows of each of the `subjects` stay in one fold.
+    """
+    if subjects is None:
+        splitter = KFold if labels is None else StratifiedKFold
+    else:
+        splitter = GroupKFold if labels is None else StratifiedGroupKFold
+    folds = splitter(count, shuffle=seed is not None, random_state=seed)
+    return list(folds.split(np.zeros(n_rows), labels, subjects))
+
+
+def default_folds(
+    count: int, y: Floats, weights: Floats | None, loss: Family, subjects: Indices | None = None
+) -> list[Split]:
+    """What `cv=count` means: folds in row order, among the rows that have weight.
+
+    With too few rows of a class, or too few events, there are fewer folds and a warning.
     """
     kept = np.arange(len(y)) if weights is None else weights.nonzero()[0]
     check_enough(len(kept), count)
     y = y[kept]
-    if isinstance(loss, Cox):
-        y, count = y[:, 1], _most_folds(count, int(y[:, 1].sum()), "the target", "event")
-    elif isinstance(loss, Logistic | Multinomial):
-        rarest = int(np.unique(y, return_counts=True)[1].min())
-        count = _most_folds(count, rarest, "one class", "row")
-    else:
+    labels = loss.fold_labels(y)
+    if subjects is not None:
+        subjects = subjects[kept]
+    elif labels is None:
         if any(_sorted_by(column, count) for column in np.atleast_2d(y.T)):
             warnings.warn(_SORTED.format(count=count), DataWarning, stacklevel=2)
-        return [(kept[train], kept[val]) for train, val in KFold(count).split(y)]
+    elif isinstance(loss, Cox):
+        count = _most_folds(count, int(labels.sum()), "the target", "event")
+    else:
+        rarest = int(np.unique(labels, return_counts=True)[1].min())
+        count = _most_folds(count, rarest, "one class", "row")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of few censored rows
-        return [(kept[train], kept[val]) for train, val in StratifiedKFold(count).split(y, y)]
+        folds = deal_folds(count, len(y), labels, subjects)
+    return [(kept[train], kept[val]) for train, val in folds]
 
 
 def _sorted_by(y: Floats, count: int) -> bool:

@@ -88,6 +88,7 @@ class Roles:
     """Columns that are no features, and what the target is.
 
     classes: True for a target of classes; None takes a column of words as such.
+    event_values: the values of the `event` column that mark an event; by default 1 or true.
     several: allow more than two classes, or a list of targets such as "a,b".
     """
 
@@ -99,6 +100,7 @@ class Roles:
     strata: str | None = None
     exposure: str | None = None
     several: bool = False
+    event_values: tuple[str, ...] = ()
 
 
 @dataclass

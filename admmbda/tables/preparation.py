@@ -8,19 +8,30 @@ import numpy as np
 from scipy import sparse
 
 from admmbda.arrays import Floats, Matrix
-from admmbda.common.dataset import Dataset
+from admmbda.common.dataset import Dataset, stratified_places
 from admmbda.tables import limits
 from admmbda.tables.options import Request
 from admmbda.tables.table import Table
+from admmbda.tables.targets import offset_of, target_kind, target_units
 
 # scikit-learn expands a sparse matrix quickly up to this degree. Past it little sparsity is left.
 _SPARSE_DEGREE = 3
 
 
+@dataclass(frozen=True)
+class TableRows(Dataset):
+    """A partition of a table. Multiplying y by `target_units` gives it in the file's units."""
+
+    target_units: Floats | float = 1.0
+
+
 def partition(
     table: Table, seed: int, val_fraction: float = 0.2, test_fraction: float = 0.2
 ) -> Dataset:
-    """Shuffle the rows into three parts, and prepare all three as the training rows suggest."""
+    """Shuffle the rows into three parts, and prepare all three as the training rows suggest.
+
+    With survival data every part gets its share of the events.
+    """
     if not (val_fraction > 0 and test_fraction > 0 and val_fraction + test_fraction < 1):
         raise ValueError(
             "val_fraction and test_fraction must be above 0 and add up to less than 1, "
@@ -30,11 +41,29 @@ def partition(
     n_val, n_test = max(1, round(n * val_fraction)), max(1, round(n * test_fraction))
     if n - n_val - n_test < 2:
         raise ValueError(f"{n} rows are too few to split into training, validation and test rows")
-    order = np.random.default_rng(seed).permutation(n)
+    rng = np.random.default_rng(seed)
+    kind = target_kind(table)
+    if kind == "survival":
+        order = stratified_places(table.y[:, 1], rng).argsort()
+    else:
+        order = rng.permutation(n)
     test, val, train = (table.take(rows) for rows in np.split(order, [n_test, n_test + n_val]))
-    preparation, X = Preparation.learn(train)
-    X_val, X_test = preparation.apply(val), preparation.apply(test)
-    return Dataset(X, train.y, X_val, val.y, X_test, test.y, fit_intercept=True)
+    preparation, X_train = Preparation.learn(train)
+    units = target_units(train)
+    return TableRows(
+        X_train=X_train,
+        y_train=train.y / units,
+        X_val=preparation.apply(val),
+        y_val=val.y / units,
+        X_test=preparation.apply(test),
+        y_test=test.y / units,
+        fit_intercept=True,
+        offset_train=offset_of(train),
+        offset_val=offset_of(val),
+        offset_test=offset_of(test),
+        holds=None if kind == "numbers" else kind,  # a model may take whole numbers as classes
+        target_units=units,
+    )
 
 
 def check_size(table: Table, request: Request) -> None:

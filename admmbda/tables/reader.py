@@ -11,6 +11,7 @@ from scipy import sparse
 from admmbda.tables.advice import advised
 from admmbda.tables.cells import Cells
 from admmbda.tables.derived import dates_in, with_date_parts, with_na_values, without_suffixes
+from admmbda.tables.events import with_events
 from admmbda.tables.formats import read_sheet
 from admmbda.tables.names import Names, listed
 from admmbda.tables.options import ReadOptions, Request, Roles
@@ -40,8 +41,10 @@ def read_table(
     """
     wanted = [] if target is None else [str(target), *str(target).split(",")]
     request = Request(options or ReadOptions(), wanted, prefix)
-    read = partial(_read, Path(path).expanduser(), roles or Roles())
-    table = advised(read, request, path, command)
+    roles = roles or Roles()
+    table = advised(partial(_read, Path(path).expanduser(), roles), request, path, command)
+    if roles.event is not None:
+        table = with_events(table, roles.event_values, request)
     return replace(table, notes=tuple(request.notes), warnings=tuple(request.warnings))
 
 

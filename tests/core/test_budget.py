@@ -14,6 +14,7 @@ from admmbda.problem import Problem
 from admmbda.problem.budget import Budget
 from admmbda.problem.folds import deal_folds
 from admmbda.upper.evaluator import Evaluator
+from admmbda.upper.objective import Objective
 from tests.core.reference import regression
 
 X, y = regression(0, 80, 12, noise=1.0)
@@ -51,7 +52,7 @@ def test_lost_races_and_inner_cross_validation_are_counted(penalty, monkeypatch)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((300, 160))
     y = X[:, :55].sum(axis=1) + rng.standard_normal(300)
-    problem = Problem.cross_validated(X, y, deal_folds(4, y, None, False), penalty=penalty)
+    problem = Problem.cross_validated(X, y, deal_folds(4, len(y)), penalty=penalty)
     solve, finish, solved, counts = Evaluator._solve, Evaluator.finish, [], []
 
     def counting(self, theta, warm, fold):
@@ -88,15 +89,75 @@ def test_a_pool_of_threads_is_stopped_too():
     assert len(select(pooled, held_out(7)).history) == 7
 
 
-@pytest.mark.parametrize("name", ["random", "optuna", "lbfgs", "grid"])
-def test_searches_use_a_budget_whole_and_a_grid_still_spans_the_box(name):
-    found = select(name, problem := held_out(40))
-    assert len(found.history) == (36 if name == "grid" else 40)
-    if name == "grid":
-        np.testing.assert_allclose(found.history[-1].lam, problem.lam_low)
-        assert "6 points along each λ, not 10" in found.notes[0]
+SEARCHES = [name for name, method in METHODS.items() if not method.bilevel]
 
 
-def test_the_one_standard_error_rule_follows_a_stopped_search():
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_search_uses_up_a_budget_of_evaluations(name):
+    assert len(select(name, held_out(130)).history) == 130
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_search_uses_up_a_budget_of_seconds_unless_its_size_is_set(name):
+    """The clock ticks once for each evaluation."""
+    found = select(name, held_out(None, 129.5, itertools.count().__next__))
+    assert len(found.history) == 130 and "budget of 129.5 s" in found.notes[-1]
+    size = {"points": 3} if name == "grid" else {"trials": 9}
+    found = select(name, held_out(None, 129.5, itertools.count().__next__), **size)
+    assert len(found.history) == 9
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "elastic_net"])
+@pytest.mark.parametrize("count", [4, 5, 8, 40, 63])
+@pytest.mark.parametrize("in_seconds", [False, True])
+def test_a_grid_spans_the_box_under_any_budget_and_repeats_no_point(penalty, count, in_seconds):
+    limits = (None, count - 0.5, itertools.count().__next__) if in_seconds else (count,)
+    problem = held_out(*limits, penalty=penalty)
+    tried = np.array([step.lam for step in select("grid", problem).history])
+    assert len(np.unique(np.log(tried).round(9), axis=0)) == len(tried) == count
+    np.testing.assert_allclose(tried.min(axis=0), problem.lam_low)
+    np.testing.assert_allclose(tried.max(axis=0), problem.lam_high)
+
+
+def test_a_grid_that_is_too_fine_for_the_budget_is_coarsened():
+    found = select("grid", held_out(40), points=10)
+    assert len(found.history) == 36 and "6 points along each λ, not 10" in found.notes[0]
+
+
+@pytest.mark.parametrize(("name", "random_trials"), [("tpe", 20), ("optuna", 10)])
+def test_a_search_that_ends_within_its_random_trials_says_so(name, random_trials, monkeypatch):
+    error = Objective.__call__
+
+    def run(count, sign):
+        """The λ that the search tries when it sees the errors times `sign`, and its notes."""
+        monkeypatch.setattr(Objective, "__call__", lambda self, lam: sign * error(self, lam))
+        found = select(name, held_out(count), trials=99)
+        return np.array([step.lam for step in found.history]), " ".join(found.notes)
+
+    for count, is_random in ((random_trials, True), (random_trials + 1, False)):
+        (tried, notes), (misled, _) = run(count, 1), run(count, -1)
+        assert (tried == misled).all() == ("only random search" in notes) == is_random
+
+
+@pytest.mark.parametrize("seed", range(2))  # data on which untying gains too little
+def test_a_budget_that_ends_during_untying_keeps_only_what_the_full_run_would(seed):
+    X, y = regression(seed, 80, 40, noise=3.0)
+
+    def run(limit):
+        problem = Problem.held_out(X[:50], y[:50], X[50:], y[50:], penalty=WeightedL1())
+        return select("admm_bda", replace(problem, budget=Budget(limit)))
+
+    whole = run(10_000)
+    freed = [step for step in whole.history if len(np.unique(step.lam)) > 1]
+    assert len(np.unique(whole.lam)) == 1 and freed[0].val_error < whole.val_error
+    for step in freed:
+        np.testing.assert_array_equal(run(step.evaluations).lam, whole.lam)
+
+
+def test_the_one_standard_error_rule_follows_a_stopped_search_and_does_not_add_to_it():
     best, sparser = (select("admm_bda", held_out(6, rule=rule)) for rule in ("min", "one_se"))
     assert sparser.lam[0] > best.lam[0] and sparser.history[-1].evaluations == 6
+    coarse = select("grid", held_out(rule="one_se", penalty="lasso"), points=2)
+    searched, free = coarse.history[:2], coarse.history[2:]
+    assert coarse.lowest == min(step.val_error for step in searched)
+    assert coarse.lowest > min(step.val_error for step in free)

@@ -18,7 +18,6 @@ from admmbda.cli.progress import Progress
 from admmbda.cli.recipe import Recipe
 from admmbda.cli.scores import scores
 from admmbda.cli.splits import splits
-from admmbda.cli.survival import with_events
 from admmbda.cli.targets import Survival
 from admmbda.cli.tuning import fit_and_hold_out
 from admmbda.tables import read_table
@@ -143,7 +142,7 @@ def test_survival_is_the_stratified_partial_likelihood_and_breslows_curve(fit):
 
 def test_held_out_c_counts_pairs_and_the_curves_are_scipys(save):
     roles, recipe = Roles(event="dead", strata="site"), Recipe("cox", cv=3)
-    table = with_events(read_table(save(LIVES), "y", roles=roles), [])
+    table = read_table(save(LIVES), "y", roles=roles)
     _, held = fit_and_hold_out(table, recipe, 2, Progress())
     rows, risks = table.take(held.rows), held.predictions
     time, dead, site = rows.y.T
