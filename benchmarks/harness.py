@@ -14,7 +14,7 @@ from admmbda.arrays import Floats
 from admmbda.datasets.bodyfat import bodyfat
 from admmbda.datasets.dataset import Dataset
 from admmbda.datasets.synthetic import synthetic
-from runners.quality import MARGINS, closing_in, times_to_quality
+from runners.trial.quality import MARGINS, last_improvements, times_to_quality
 
 T = TypeVar("T")
 Tuner = Callable[[Dataset], Floats]
@@ -90,7 +90,10 @@ def ratio_of_means(own: Floats, other: Floats) -> str:
 def quality_cells(models: Sequence[Sequence[BilevelRegressor]]) -> list[str]:
     """Given each seed's fit by each method, each method's median times to quality, in ms."""
     steps = [
-        [closing_in(*np.transpose([(s.time_s, s.val_error) for s in m.history_])) for m in row]
+        [
+            last_improvements(*np.transpose([(s.time_s, s.val_error) for s in m.history_]))
+            for m in row
+        ]
         for row in models
     ]
     medians = [np.median([times_to_quality(row, m) for row in steps], axis=0) for m in MARGINS]

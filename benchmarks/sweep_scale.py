@@ -21,15 +21,15 @@ import psutil
 
 from admmbda.methods import warm_up
 from benchmarks.harness import table
-from runners.compose import compose
-from runners.config import MlflowConfig
-from runners.executor.session import session
-from runners.feeder import Feeder
-from runners.journal import open_journal
-from runners.plan import make_plan
-from runners.provenance import hardware
-from runners.records import Provenance, SweepRecord
-from runners.trial import run_trial
+from runners.config.compose import Command, compose
+from runners.config.options import MlflowConfig
+from runners.executor.session import ray_session
+from runners.plan.plan import make_plan
+from runners.store.journal import open_journal
+from runners.store.provenance import hardware
+from runners.store.records import Provenance, SweepRecord
+from runners.tracking.feeder import Feeder
+from runners.trial.run import run_trial
 
 SEEDS = 20
 SMALL = ["model=elastic_net", "method=admm_bda", "problem.n_train=40", "problem.n_features=20"]
@@ -64,34 +64,45 @@ def measure(words: Sequence[str]) -> Measured:
 
 def mlflow_seconds(method: str, per: str, uri: str, jobs: int) -> float:
     """The time for each trial, to feed MLflow from a journal of the paper's problem."""
-    plan = make_plan(compose(["model=elastic_net", f"method={method}"]))
+    plan = make_plan(compose(Command(["model=elastic_net", f"method={method}"])))
     result, name = run_trial(plan.jobs[0], 0), f"{method}-{time.time_ns()}"
-    copies = [replace(plan.jobs[0], key=f"job{number}") for number in range(jobs)]
-    seeds, configs = {j.key: list(range(SEEDS)) for j in copies}, {j.key: j.config for j in copies}
+    # Five copies make a case, as the methods of a real sweep would.
+    copies = [
+        replace(plan.jobs[0], key=f"job{n}", labels=plan.jobs[0].labels | {"case_id": str(n // 5)})
+        for n in range(jobs)
+    ]
+    seeds, configs = (
+        {j.key: list(range(SEEDS)) for j in copies},
+        {j.key: j.config.as_dict() for j in copies},
+    )
     sweep = SweepRecord(name, name, configs, Provenance(), plan.experiment, [], lambda _: None)
     trials = [(job, seed) for job in copies for seed in range(SEEDS)]
     with tempfile.TemporaryDirectory() as folder, open_journal(Path(folder), print) as journal:
+        results = []
         for job, seed in trials:
-            journal.write(job, replace(result, trial=replace(result.trial, job=job.key, seed=seed)))
+            trial = replace(result.trial, job=job.key, seed=seed, **job.labels)
+            results.append(replace(result, trial=trial))
+            journal.write(job, results[-1])
         feeder = Feeder(MlflowConfig(uri, "sweep_scale", per=per), sweep, seeds, journal, print)
-        _, run = feeder.opened()
+        _, run = feeder.wait_until_open()
         start = time.perf_counter()
         for job, seed in trials:
             feeder.add(job, seed)
         feeder.drain(10, lambda: None)
-        seconds = time.perf_counter() - start
-        if not feeder.stop() or len(feeder):
+        if not feeder.stop() or feeder.n_unsent:
             sys.exit("MLflow did not take every trial")
+        run.summarise(replace(sweep, trials=[each.trial for each in results]))
+        seconds = time.perf_counter() - start
         run.close("FINISHED")
     return seconds / len(trials)
 
 
 def driver_seconds(folder: Path, count: int) -> float:
     """What one trial takes of the driver: its processor time, and its wait for the disk."""
-    plan = make_plan(compose([*SMALL, f"repeats={count}", "ray.address=local"]))
+    plan = make_plan(compose(Command([*SMALL, f"repeats={count}", "ray.address=local"])))
     with (
         open_journal(folder, print) as journal,
-        session(plan.options.ray, plan.code, print) as pool,
+        ray_session(plan.options.ray, plan.code, print) as pool,
     ):
         start = time.process_time()
         results = list(pool.run(plan, {}, None))
@@ -107,8 +118,13 @@ def planning() -> Iterator[tuple[object, ...]]:
     choices += ["method=admm_bda,grid,random,tpe,optuna,lbfgs"]
     for words in (["problem.n_features=range(100,600,10)"], choices):
         start = time.process_time()
-        make_plan(configs := compose(words, multirun=True))
-        yield f"`-m {' '.join(words)}`", len(configs), f"{time.process_time() - start:.1f}"
+        config = compose(Command(words, multirun=True))
+        make_plan(config)
+        yield (
+            f"`-m {' '.join(words)}`",
+            len(config.combinations),
+            f"{time.process_time() - start:.1f}",
+        )
 
 
 def default_sweeps() -> Iterator[tuple[object, ...]]:

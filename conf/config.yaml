@@ -1,4 +1,4 @@
-# The keys, their types and their defaults are in runners/config.py; `--cfg job` prints them all.
+# The keys, their types and their defaults are in runners/config/. `--cfg job` prints them all.
 defaults:
   - schema/sweep@_here_
   - problem: synthetic

@@ -1,4 +1,17 @@
-"""The experiments: sweeps over problems, methods and seeds, and their reports."""
+"""Sweeps over problems, methods and seeds, and their reports.
+
+A sweep passes through the folders in this order:
+
+config/     turns the command line and conf/ into typed, checked configs.
+plan/       tries each case out, and lists the jobs: one method on one case.
+executor/   runs each job on each seed, as a Ray task. That is a trial.
+trial/      is what such a task does: make the data, choose λ, and score the model.
+store/      keeps each result in a journal on disk, and writes the CSV files.
+report/     makes the tables, the figures and the HTML page.
+tracking/   copies the results to MLflow, and reads them back.
+
+`sweep.py` is the command, and `driver.py` calls the steps.
+"""
 
 from pathlib import Path
 

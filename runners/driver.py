@@ -1,235 +1,251 @@
-"""A sweep from start to end: plan -> executor -> journal -> MLflow and the report."""
+"""Carrying out a plan: run what the journal lacks, and then write the results and the report."""
 
 import os
-import re
-import sys
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tqdm import tqdm
+from runners.console import progress_bar, say
+from runners.errors import Stopped
+from runners.executor.runtime_env import is_in_a_jobs_folder
+from runners.executor.trials import run_trials
+from runners.passwords import hide_passwords_in_config
+from runners.plan.plan import Plan
+from runners.plan.shards import Shard
+from runners.report import terminal_table, write_report
+from runners.report.escaping import plain
+from runners.store import provenance
+from runners.store.atomic import stopping_if_unwritable
+from runners.store.csv_files import write_histories, write_results
+from runners.store.journal import Journal, open_journal
+from runners.store.output_log import write_output_log
+from runners.store.records import FAILED, Detail, Provenance, Result, SweepRecord, Trial
+from runners.store.user_modules import any_edited
+from runners.tracking import address
+from runners.tracking.tracker import Tracker
+from runners.trial.job import Job, JobAndSeed
 
-from admmbda.methods import warm_up
-from runners import modules, provenance
-from runners.config import Options
-from runners.errors import Stopped, SweepError
-from runners.executor.inline import run_here
-from runners.executor.session import session
-from runners.feeder import Feeder
-from runners.journal import Journal, open_journal, writing
-from runners.output import tell_output
-from runners.plan import Plan
-from runners.records import FAILED, Detail, Provenance, Result, SweepRecord, Trial
-from runners.table import write_csv, write_histories
-from runners.trial import Job
-
-_MLFLOW_PATIENCE_S = 10.0
-_MOST_CAUSES = 5
-Trials = list[tuple[Job, int]]
+_MOST_CAUSES_SHOWN = 5
+_LONGEST_OUTPUT_LINE = 200
+_SWEEP_ID_LENGTH = 12
 
 
-def say(message: str) -> None:
-    """Tell the user, above the progress bar."""
-    tqdm.write(message, file=sys.stderr)
-
-
-def run_sweep(plan: Plan, command: str) -> int:
-    """Run what the journal lacks, and report on it all. Returns the number of failed trials."""
-    out = Path(plan.out)
+def run_plan(plan: Plan, command_line: str) -> int:
+    """Run the sweep, or one shard of it. Returns the number of failed trials."""
     for note in plan.notes:
         say(note)
-    if "runtime_resources" in out.resolve().parts:
-        say(f"Ray deletes a job's working folder, and {out} with it: give out an absolute path.")
-    with open_journal(out, say) as journal:
-        if plan.options.fresh:
-            journal.start_afresh(plan.jobs)
-        elif outdated := _outdated(plan, journal):
-            journal.start_afresh(outdated)
-        sweep = _describe(plan, journal, command)
-        feeder = Feeder(plan.options.mlflow, sweep, plan.seeds, journal, say)
-        try:
-            _run_missing(plan, journal, feeder)
-            sweep, talkative = _gather(sweep, plan, journal)
-            page = _publish(sweep, out)
-            tell_output(talkative, journal, out, say)
-            failed = _tell_failures(sweep.trials)
-            _catch_up(feeder, len(plan))
-        except BaseException:
-            with suppress(SweepError):
-                if feeder.stop():
-                    feeder.opened()[1].close("KILLED")
-            raise
-        _finish_in_mlflow(feeder, sweep, page.parent, failed)
-    _, run = feeder.opened()
-    start, url = run.ui_command(), plan.options.mlflow.ui_url
-    print(f"MLflow:  run `{start}`, then open" if start else "MLflow:")
-    print(f"  the trials  {run.link(url)}\n  the report  {run.report_link(url)}")
-    return failed
+    _warn_of_temporary_places(plan)
+    with open_journal(plan.out, say, plan.shard.name if plan.shard else None) as journal:
+        journal.start_afresh(plan.jobs, lambda job: _must_start_afresh(job, plan, journal))
+        if plan.shard:
+            return _run_shard(plan, plan.shard, journal)
+        return _run_whole_sweep(plan, journal, command_line)
 
 
-def _outdated(plan: Plan, journal: Journal) -> list[Job]:
-    """The jobs with a result that came from a module which has been edited since."""
+def _warn_of_temporary_places(plan: Plan) -> None:
+    """`ray job submit` runs the command in a folder that Ray deletes after the job."""
+    if not is_in_a_jobs_folder(Path.cwd()):
+        return
+    mlflow = plan.options.mlflow
+    artifacts = address.artifact_uri(mlflow.artifact_location)
+    places = {
+        "out": plan.out,
+        "mlflow.tracking_uri": address.sqlite_file(address.tracking_uri(mlflow.tracking_uri)),
+        "mlflow.artifact_location": address.local_path(artifacts) if artifacts else None,
+    }
+    for key, path in places.items():
+        if path is not None and is_in_a_jobs_folder(path):
+            say(
+                f"Ray deletes a job's working folder, and {os.path.relpath(path)} with it: give "
+                f"{key} a place outside that folder."
+            )
 
-    def changed(job: Job) -> bool:
-        results = filter(None, (journal.read(job, seed) for seed in plan.seeds[job.key]))
-        return any(modules.edited(result.imports) for result in results)
 
-    return [job for job in plan.jobs if job.hashed and changed(job)]
+def _run_shard(plan: Plan, shard: Shard, journal: Journal) -> int:
+    """A shard writes only the journal, so any number of them can work in one folder."""
+    share = shard.share_of(plan)
+    missing, reused = _split_by_journal(share, journal)
+    print(
+        f"{plan.name}, shard {shard.index}/{shard.count}: {_counts(missing, reused)}.", flush=True
+    )
+    _run_into_journal(plan, missing, reused, journal)
+    n_failed = _show_failures([_stored(job, seed, journal).trial for job, seed in share])
+    print("When all shards have ended, the same command without shard writes the report.")
+    return n_failed
 
 
-def _describe(plan: Plan, journal: Journal, command: str) -> SweepRecord:
-    """The id leaves `repeats` out, so that raising it extends the sweep. Lowering it must not
-    shrink what MLflow has, and makes another sweep."""
+def _run_whole_sweep(plan: Plan, journal: Journal, command_line: str) -> int:
+    sweep = _describe_sweep(plan, journal, command_line)
+    missing, reused = _split_by_journal(list(plan), journal)
+    print(f"{plan.name}: {_counts(missing, reused)}.", flush=True)
+    with Tracker(plan, sweep, journal, say) as tracker:
+        if missing and not plan.options.debug:
+            _run_into_journal(plan, missing, reused, journal, tracker)
+        else:  # MLflow's thread would slow trials in this process, so it is fed afterwards
+            _run_into_journal(plan, missing, reused, journal)
+            tracker.add(plan)
+        sweep, trials_with_output = _collect_results(sweep, plan, journal)
+        report_folder = _write_results_and_report(sweep, plan.out)
+        _show_output(trials_with_output, journal, plan.out / "output.log")
+        n_failed = _show_failures(sweep.trials)
+        tracker.finish(sweep, report_folder)
+    print(tracker.directions())
+    return n_failed
+
+
+def _must_start_afresh(job: Job, plan: Plan, journal: Journal) -> bool:
+    """Whether the user asks for that, or has edited a module that the job's key does not cover."""
+    if plan.options.fresh:
+        return True
+    if not job.foreseen_modules:  # it runs no code of the user's
+        return False
+    return any(any_edited(result.imports) for result in journal.read_all(job, plan.seeds[job.key]))
+
+
+def _describe_sweep(plan: Plan, journal: Journal, command_line: str) -> SweepRecord:
+    """The sweep's record, as yet without its trials."""
     jobs = {job.key: job for job in plan.jobs}
-    shelves = sorted((journal.shelf(job), plan.seeds[job.key][0]) for job in plan.jobs)
 
-    def detail(trial: Trial) -> Detail | None:
+    def read_detail(trial: Trial) -> Detail | None:
         result = journal.read(jobs[trial.job], trial.seed)
         return result.detail if result else None
 
-    origin = Provenance(
-        command=command,
-        started=datetime.now(UTC).isoformat(timespec="seconds"),
-        git_commit=provenance.git_commit(),
-        code_hash=plan.code.hash,
-        data_hash=plan.data_hash,
-        packages=provenance.packages(),
+    return SweepRecord(
+        id=_sweep_id(plan, journal),
+        name=plan.name,
+        configs={key: hide_passwords_in_config(job.config.as_dict()) for key, job in jobs.items()},
+        provenance=Provenance(
+            command=command_line,
+            started=datetime.now(UTC).isoformat(timespec="seconds"),
+            git_commit=provenance.git_commit(),
+            code_hash=plan.code.hash,
+            data_hash=plan.data_hash,
+            packages=provenance.package_versions(),
+        ),
+        experiment=plan.experiment,
+        trials=[],
+        detail=read_detail,
     )
-    per = [] if plan.options.mlflow.per == "trial" else [plan.options.mlflow.per]
-    sweep_id = provenance.digest(journal.id, plan.name, shelves, *per)[:12]
-    if not journal.extends(sweep_id, plan.seeds):
-        say(f"Sweep {sweep_id} has other seeds too. It stays whole in MLflow, beside this one.")
-        sweep_id = provenance.digest(sweep_id, plan.seeds)[:12]
-    configs = {key: job.config for key, job in jobs.items()}
-    return SweepRecord(sweep_id, plan.name, configs, origin, plan.experiment, [], detail)
 
 
-def _run_missing(plan: Plan, journal: Journal, feeder: Feeder) -> None:
-    missing, reused = Trials(), Trials()
-    for job, seed in plan:
+def _sweep_id(plan: Plan, journal: Journal) -> str:
+    """The id leaves `repeats` out, so that raising it extends the sweep in MLflow.
+
+    Lowering it must not shrink what MLflow has, and so makes another sweep.
+    """
+    jobs = sorted((journal.folder_name(job), plan.seeds[job.key][0]) for job in plan.jobs)
+    sweep_id = provenance.digest(journal.id, plan.name, jobs, plan.options.mlflow.per)
+    sweep_id = sweep_id[:_SWEEP_ID_LENGTH]
+    if journal.record_seeds(sweep_id, plan.seeds):
+        return sweep_id
+    say(f"Sweep {sweep_id} has other seeds too. It stays whole in MLflow, beside this one.")
+    return provenance.digest(sweep_id, plan.seeds)[:_SWEEP_ID_LENGTH]
+
+
+def _split_by_journal(
+    trials: list[JobAndSeed], journal: Journal
+) -> tuple[list[JobAndSeed], list[JobAndSeed]]:
+    """The trials that have to run, failed ones included, and those whose results are reused."""
+    missing = []
+    reused = []
+    for job, seed in trials:
         stored = journal.read(job, seed)
-        (missing if stored is None or stored.trial.status == FAILED else reused).append((job, seed))
-    counts = f"{len(plan)} trials, {len(reused)} reused, {len(missing)} to run"
-    print(f"{plan.name}: {counts}.", flush=True)
-    _open_early(feeder, plan.options)
-    # Seed by seed, so that a change in the machine's load falls on every method alike.
-    missing.sort(key=lambda trial: trial[1])
-    if missing:
-        warm_up()
-        if not plan.options.debug:
-            _run_on_ray(plan, missing, reused, journal, feeder)
-            return
-        with _bar("Trials", len(plan), len(reused)) as bar:
-            for job, result in run_here(missing, plan.tables):
-                journal.write(job, result)
-                bar.update()
-    for job, seed in plan:  # only now, or MLflow's thread would slow the trials in this process
-        feeder.add(job, seed)
+        if stored is None or stored.trial.status == FAILED:
+            missing.append((job, seed))
+        else:
+            reused.append((job, seed))
+    return missing, reused
 
 
-def _open_early(feeder: Feeder, options: Options) -> None:
-    """So a store that cannot be used is told of at once, and its paths are resolved before Ray's
-    start changes HOME. A new default store has neither risk, and takes seconds to make."""
-    mlflow = options.mlflow
-    if mlflow.tracking_uri or mlflow.artifact_location or os.environ.get("MLFLOW_TRACKING_URI"):
-        feeder.opened()
-    elif not options.debug:
-        feeder.start()
-        if os.path.lexists("mlflow.db"):
-            feeder.opened()
+def _counts(missing: list[JobAndSeed], reused: list[JobAndSeed]) -> str:
+    return f"{len(missing) + len(reused)} trials, {len(reused)} reused, {len(missing)} to run"
 
 
-def _run_on_ray(
-    plan: Plan, missing: Trials, reused: Trials, journal: Journal, feeder: Feeder
+def _run_into_journal(
+    plan: Plan,
+    missing: list[JobAndSeed],
+    reused: list[JobAndSeed],
+    journal: Journal,
+    tracker: Tracker | None = None,
 ) -> None:
-    """A module that a trial names only as it runs is sent to a cluster once it is missed."""
-    options, sent = plan.options, set[str]()
-    while missing:
-        again, more = Trials(), set[str]()
-        with session(options.ray, plan.code, say, sent) as pool:
-            feeder.opened()
-            for job, seed in reused:
-                feeder.add(job, seed)
-            with _bar("Trials", len(plan), len(plan) - len(missing)) as bar:
-                for job, result in pool.run(missing, plan.tables, options.time_limit):
-                    name = _missed_module(result) if options.ray.cluster() else None
-                    if name and name not in sent:
-                        again.append((job, result.trial.seed))
-                        more.add(name)
-                        continue
-                    journal.write(job, result)
-                    feeder.add(job, result.trial.seed)
-                    bar.update()
-        missing, reused, sent = again, [], sent | more
+    """Run the missing trials, and store each result as it arrives.
+
+    With a `tracker`, MLflow is sent the reused trials and the new ones while the others run.
+    """
+    if not missing:
+        return
+
+    def begin_tracking() -> None:
+        if tracker is not None:
+            tracker.wait_until_open()
+            tracker.add(reused)
+
+    with (
+        closing(run_trials(plan, missing, say, begin_tracking)) as results,
+        progress_bar("Trials", len(missing) + len(reused), len(reused)) as bar,
+    ):
+        for job, result in results:
+            journal.write(job, result)
+            if tracker is not None:
+                tracker.add([(job, result.trial.seed)])
+            bar.update()
 
 
-def _missed_module(result: Result) -> str | None:
-    found = re.match(r"ModuleNotFoundError: No module named '(\w+)'", result.trial.error)
-    return found[1] if found and modules.own_source(found[1]) else None
+def _stored(job: Job, seed: int, journal: Journal) -> Result:
+    result = journal.read(job, seed)
+    if result is None:
+        raise Stopped("a result was removed from the journal while the sweep ran")
+    return result
 
 
-def _gather(sweep: SweepRecord, plan: Plan, journal: Journal) -> tuple[SweepRecord, Trials]:
+def _collect_results(
+    sweep: SweepRecord, plan: Plan, journal: Journal
+) -> tuple[SweepRecord, list[JobAndSeed]]:
     """The sweep with its trials, and those of them that printed something."""
-    trials, hardware, talkative = [], {}, []
+    trials = []
+    hardware = {}
+    trials_with_output = []
     for job, seed in plan:
-        result = journal.read(job, seed)
-        if result is None:
-            raise Stopped(f"a result was removed from {plan.out} while the sweep ran")
+        result = _stored(job, seed, journal)
         trials.append(result.trial)
-        talkative += [(job, seed)] * bool(result.output)
+        if result.output:
+            trials_with_output.append((job, seed))
         if result.hardware:
             hardware[result.trial.host] = result.hardware
     origin = replace(sweep.provenance, hardware=hardware)
-    return replace(sweep, trials=trials, provenance=origin), talkative
+    return replace(sweep, trials=trials, provenance=origin), trials_with_output
 
 
-def _publish(sweep: SweepRecord, out: Path) -> Path:
-    from runners.report import terminal_table, write_report  # Matplotlib is slow to import
-
-    with writing(out / "results.csv"):
-        write_csv(sweep.trials, out / "results.csv")
-    with writing(out / "histories.csv"):
-        write_histories(sweep, out / "histories.csv")
+def _write_results_and_report(sweep: SweepRecord, out: Path) -> Path:
+    """Write the CSV files, print the table, write the report, and return the report's folder."""
+    write_results(sweep.trials, out / "results.csv")
+    write_histories(sweep, out / "histories.csv")
     print(f"\n{terminal_table([sweep])}\n\nResults: {out / 'results.csv'}", flush=True)
-    with writing(out / "report"):
+    with stopping_if_unwritable(out / "report"):
         page = write_report([sweep], out)
     print(f"Report:  {page}", flush=True)
-    return page
+    return page.parent
 
 
-def _tell_failures(trials: list[Trial]) -> int:
+def _show_output(trials: list[JobAndSeed], journal: Journal, log: Path) -> None:
+    if not trials:
+        log.unlink(missing_ok=True)
+        return
+    samples = write_output_log((_stored(job, seed, journal) for job, seed in trials), log)
+    say(f"{len(trials)} trials printed or warned; {log} has all of it:")
+    for line in samples:
+        say(f"  {plain(line)[-_LONGEST_OUTPUT_LINE:]}")
+
+
+def _show_failures(trials: list[Trial]) -> int:
+    """Print the commonest causes of failure, and return the number of failed trials."""
     failed = [trial for trial in trials if trial.status == FAILED]
     if failed:
         say(f"{len(failed)} of {len(trials)} trials failed; the same command tries them again:")
-    for cause, count in Counter(trial.error for trial in failed).most_common(_MOST_CAUSES):
+    for cause, count in Counter(trial.error for trial in failed).most_common(_MOST_CAUSES_SHOWN):
         first = next(trial for trial in failed if trial.error == cause)
         others = f" and {count - 1} more" if count > 1 else ""
         say(f"  {first.method}, seed {first.seed} ({first.case}){others}: {cause}")
     return len(failed)
-
-
-def _catch_up(feeder: Feeder, total: int) -> None:
-    feeder.opened()
-    with _bar("MLflow", total, total - len(feeder), delay=2.0) as bar:
-        feeder.drain(_MLFLOW_PATIENCE_S, lambda: bar.update(total - len(feeder) - bar.n))
-
-
-def _finish_in_mlflow(feeder: Feeder, sweep: SweepRecord, report: Path, failed: int) -> None:
-    store, run = feeder.opened()
-    try:
-        if not feeder.stop() or len(feeder):
-            raise SweepError(f"{len(feeder)} trials have not reached MLflow")
-        store.attach_report(sweep.id, report)
-        run.close("FAILED" if failed else "FINISHED", sweep)
-    except SweepError as error:
-        raise Stopped(str(error)) from error
-
-
-def _bar(name: str, total: int, done: int, delay: float = 0.0) -> tqdm:
-    """In a log, the bar is drawn rarely."""
-    interval = 0.1 if sys.stderr.isatty() else 5.0
-    return tqdm(
-        desc=name, total=total, initial=done, unit="trial", delay=delay, mininterval=interval
-    )

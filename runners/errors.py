@@ -1,21 +1,21 @@
-"""The two ways in which a sweep ends early, and how errors are told."""
+"""The two ways in which a sweep ends early, and how an exception is put into one line."""
 
-import re
+_LONGEST_LINE = 500
 
 
 class SweepError(Exception):
-    """A mistake or a fault that the user can mend, told in one line."""
+    """A mistake or a fault that the user can mend. Its message is shown without a traceback."""
 
 
 class Stopped(SweepError):
-    """The sweep cannot go on for now; the same command will resume it."""
+    """The sweep cannot go on for now, and the same command will resume it."""
 
 
 def one_line(error: BaseException) -> str:
     """An exception's type and message, on one line of bounded length."""
-    return " ".join(f"{type(error).__name__}: {error}".split())[:500]
+    return " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_LINE]
 
 
-def hide_passwords(text: str) -> str:
-    """`text` without the password of any URL in it."""
-    return re.sub(r"(://[^/\s:@]*:)[^/\s]*@", r"\1***@", text)
+def describe_error(error: BaseException) -> str:
+    """The message of a ValueError, which is written for users; `one_line` for any other."""
+    return str(error) if type(error) is ValueError else one_line(error)

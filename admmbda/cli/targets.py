@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from admmbda.arrays import Floats, Indices
+from admmbda.problem.scores import accuracy, mean_auc, probabilities
 from admmbda.problem.survival import concordance
 
 Scores = dict[str, Floats]
@@ -125,14 +126,13 @@ class Classes(Numbers):
         return [y] if y.max() < 2 else [1.0 * (y == k) for k in range(int(y.max()) + 1)]
 
     def scores(self, y: Floats, predicted: Floats, weights: Floats) -> Scores:
-        p = _probabilities(predicted)
+        p = probabilities(predicted)
         count, right = p.shape[1], p.argmax(axis=1) == y
         of_truth = np.maximum(p[np.arange(len(y)), y.astype(int)], _LEAST_PROBABILITY)
-        ranked = range(count == 2, count)  # Of two classes, both have the same AUC.
         return {
             "log_loss": _mean(-np.log(of_truth), weights),
-            "accuracy": _mean(right, weights),
-            "auc": np.mean([_auc(y == k, p[:, k], weights) for k in ranked], axis=0),
+            "accuracy": accuracy(y, p, weights),
+            "auc": mean_auc(y, p, weights),
             **{f"recall_{k}": _mean(right[y == k], weights[:, y == k]) for k in range(count)},
         }
 
@@ -141,7 +141,7 @@ class Classes(Numbers):
 
     def confusion(self, y: Floats, predicted: Floats) -> Indices:
         """How many rows of each true class (down) are likeliest to be in each class (across)."""
-        p = _probabilities(predicted)
+        p = probabilities(predicted)
         pairs = y.astype(int) * p.shape[1] + p.argmax(axis=1)
         return np.bincount(pairs, minlength=p.shape[1] ** 2).reshape(p.shape[1], -1)
 
@@ -201,19 +201,3 @@ def _mean(values: np.ndarray, weights: Floats) -> Floats:
 def _deviances(y: Floats, predicted: Floats) -> Floats:
     logs = np.log(np.maximum(y, _TINY)) - np.log(np.maximum(predicted, _TINY))
     return 2 * (y * logs - y + predicted)
-
-
-def _probabilities(predicted: Floats) -> Floats:
-    return predicted if predicted.ndim == 2 else np.column_stack([1 - predicted, predicted])
-
-
-def _auc(inside: np.ndarray, score: Floats, weights: Floats) -> Floats:
-    """The chance that a row of the class outranks one outside it. A tie counts half."""
-    order = np.argsort(score)
-    starts = np.unique(score[order], return_index=True)[1]
-    ins, outs = (
-        np.add.reduceat(weights[:, order] * rows[order], starts, axis=1)
-        for rows in (inside, ~inside)
-    )
-    outranked = np.cumsum(outs, axis=1) - outs / 2
-    return (ins * outranked).sum(axis=1) / (ins.sum(axis=1) * outs.sum(axis=1))

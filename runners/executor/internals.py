@@ -1,4 +1,4 @@
-"""All that we use of Ray's private parts. Each caller has a way on if they have changed."""
+"""All that we use of Ray's private parts. Each caller can do without, if they have changed."""
 
 import inspect
 import json
@@ -10,16 +10,17 @@ import ray
 
 from runners.errors import SweepError
 
-CHANGED = (ImportError, AttributeError, TypeError, KeyError)
+CHANGED_API_ERRORS = (ImportError, AttributeError, TypeError, KeyError)
 """What a private function raises once it has been moved, renamed or given other arguments."""
-_STALE_S = 120
+_STALE_REPORT_S = 120
+"""An older report of the autoscaler's says nothing about what it is doing now."""
 
 
-def resolved(address: str) -> str:
+def auto_address() -> str:
     """The address that "auto" stands for."""
     from ray._private.services import canonicalize_bootstrap_address
 
-    return str(canonicalize_bootstrap_address(address))
+    return str(canonicalize_bootstrap_address("auto"))
 
 
 def load_token() -> None:
@@ -29,7 +30,7 @@ def load_token() -> None:
     ensure_token_if_auth_enabled(create_token_if_missing=False)
 
 
-def on_node(address: str) -> dict[str, str]:
+def init_options_for_node(address: str) -> dict[str, str]:
     """The arguments by which `ray.init` uses the local node of this address, if it has any."""
     known = "_node_ip_address" in inspect.getsource(ray.init)
     return {"_node_ip_address": address} if known else {}
@@ -41,9 +42,11 @@ class Head:
     def __init__(self, address: str) -> None:
         from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
-        self.address, self._gcs = address, GcsClient(address=address)
+        self.address = address
+        self._gcs = GcsClient(address=address)
 
     def check_versions(self) -> None:
+        """Raise SweepError unless the cluster has this machine's Ray and Python."""
         from ray._common.usage.usage_lib import get_cluster_metadata
         from ray._private.utils import check_version_info
 
@@ -61,9 +64,15 @@ class Head:
         """The address of a living node of this cluster on this machine, the head's if it is one."""
         from ray._private.services import find_node_ids
 
-        here, nodes = find_node_ids(), self._gcs.get_all_node_info(timeout=5).values()
-        ours = [node for node in nodes if node.state == node.ALIVE and node.node_id.hex() in here]
-        return max(ours, key=lambda node: node.is_head_node).node_manager_address if ours else None
+        local_ids = find_node_ids()
+        local_nodes = [
+            node
+            for node in self._gcs.get_all_node_info(timeout=5).values()
+            if node.state == node.ALIVE and node.node_id.hex() in local_ids
+        ]
+        if not local_nodes:
+            return None
+        return max(local_nodes, key=lambda node: node.is_head_node).node_manager_address
 
 
 def node_on_its_way() -> bool:
@@ -76,9 +85,9 @@ def node_on_its_way() -> bool:
         if is_autoscaler_v2():
             status = get_cluster_status(ray.get_runtime_context().gcs_address)
             return bool(status.pending_launches or status.pending_nodes)
-        told = json.loads(_internal_kv_get("__autoscaling_status") or "{}")
-        report = told["autoscaler_report"]
+        record = json.loads(_internal_kv_get("__autoscaling_status") or "{}")
+        report = record["autoscaler_report"]
         pending = report["pending_nodes"] or any(report["pending_launches"].values())
-        return bool(pending) and time.time() - told["time"] < _STALE_S
+        return bool(pending) and time.time() - record["time"] < _STALE_REPORT_S
     except Exception:
         return False

@@ -1,90 +1,91 @@
-"""Trials as Ray tasks: a bounded number in flight, each watched for time and for a dead worker."""
+"""Trials as Ray tasks: a bounded number at a time, each watched for its time and a dead worker."""
 
+import math
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError, RuntimeEnvSetupError
 
-from runners.config import RayConfig
-from runners.errors import Stopped, SweepError, one_line
-from runners.executor.internals import node_on_its_way
-from runners.executor.task import trial_task
-from runners.provenance import Code
-from runners.records import Result
-from runners.trial import Job
+from runners.config.options import RayConfig
+from runners.console import Say
+from runners.errors import SweepError, one_line
+from runners.executor.capacity import Capacity
+from runners.executor.task import Refused, Started, WorkerSetup, trial_task
+from runners.store.records import Result
+from runners.trial.job import Job, JobAndSeed
 
-_IN_FLIGHT_PER_CPU = 3
-_FIRST_REQUEST = 256
 _MOST_DEATHS = 3
+"""A trial whose worker has died this often is probably what kills it, and is recorded as failed."""
 _POLL_S = 0.2
-
-# The pool retries by itself, to tell a dead worker from one that it ended at the time limit.
-_OPTIONS: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
-_remote: Any = ray.remote(**_OPTIONS)(trial_task)
 
 
 @dataclass
 class _Attempt:
     job: Job
     seed: int
-    deaths: int = 0
-    began: float | None = None
+    earlier_deaths: int = 0
+    started_at: float | None = None
 
 
 class Pool:
-    def __init__(
-        self, code: Code, config: RayConfig, home: str | None, say: Callable[[str], None]
-    ) -> None:
-        self._code, self._patience, self._home, self._say = code, config.patience, home, say
-        # An autoscaler adds nodes for the tasks that wait. Unlike a standing request for
-        # resources, they go when the driver does, so a killed sweep leaves no nodes running.
-        self._limit, self._wanted = config.max_cpus, _FIRST_REQUEST if config.cluster() else 0
+    """Runs trials in a Ray session that is open."""
+
+    def __init__(self, setup: WorkerSetup, config: RayConfig, say: Say) -> None:
+        self._setup = setup
+        self._capacity = Capacity(config, say)
+        options: dict[str, Any] = {
+            "num_cpus": config.trial_cpus,
+            "memory": config.trial_memory_bytes() or None,
+            # The pool retries by itself, to tell a dead worker from one that it has ended.
+            "max_retries": 0,
+            "enable_task_events": False,
+        }
+        self._remote_task: Any = ray.remote(**options)(trial_task)
         self._running: dict[Any, _Attempt] = {}
-        self._again: deque[_Attempt] = deque()
-        self._cpus, self._counted = 0, -float("inf")
-        self._deserted: float | None = None
-        self._awaited = False
+        self._to_retry: deque[_Attempt] = deque()
 
     def run(
-        self, trials: Iterable[tuple[Job, int]], tables: dict[str, Any], time_limit: float | None
+        self, trials: Iterable[JobAndSeed], file_rows: dict[str, Any], time_limit: float | None
     ) -> Iterator[tuple[Job, Result]]:
-        """Each trial's result, as it ends. Every table enters the object store once."""
-        stored = {digest: [ray.put(table)] for digest, table in tables.items()}
-        new = (_Attempt(job, seed) for job, seed in trials)
-        limit = time_limit or float("inf")
+        """Yield each trial's result as it ends. Each file's rows enter the object store once."""
+        references = {digest: ray.put(rows) for digest, rows in file_rows.items()}
+        unstarted = (_Attempt(job, seed) for job, seed in trials)
+        limit_s = time_limit or math.inf
         while True:
-            while len(self._running) < self._room():
-                attempt = self._again.popleft() if self._again else next(new, None)
-                if attempt is None:
-                    break
-                job, table = pickle.dumps(attempt.job), stored.get(attempt.job.table or "", [])
-                task = _remote.remote(self._code, self._home, job, attempt.seed, table)
-                self._running[task] = attempt
+            self._submit_more(unstarted, references)
             if not self._running:
                 return
-            for task in self._ready():
+            for task in self._tasks_with_a_message():
                 attempt = self._running[task]
                 if result := self._receive(task, attempt):
-                    late = (result.trial.time_s or 0) > limit
-                    yield attempt.job, _too_slow(attempt, limit) if late else result
-            yield from self._end_overdue(limit)
+                    is_late = (result.trial.time_s or 0) > limit_s
+                    yield attempt.job, _past_limit(attempt, limit_s) if is_late else result
+            yield from self._end_overdue(limit_s)
 
-    def _room(self) -> int:
-        """How many tasks may be in flight."""
-        cpus = self._count_cpus()
-        return self._limit or max(self._wanted, _IN_FLIGHT_PER_CPU * max(cpus, 1))
+    def _submit_more(self, unstarted: Iterator[_Attempt], references: dict[str, Any]) -> None:
+        while len(self._running) < self._capacity.task_limit():
+            attempt = self._to_retry.popleft() if self._to_retry else next(unstarted, None)
+            if attempt is None:
+                return
+            job = attempt.job
+            rows = [references[job.file_digest]] if job.file_digest else []
+            task = self._remote_task.remote(self._setup, pickle.dumps(job), attempt.seed, rows)
+            self._running[task] = attempt
 
-    def _ready(self) -> list[Any]:
+    def _tasks_with_a_message(self) -> list[Any]:
+        """Wait a moment for one, and then return all that are ready."""
         tasks = list(self._running)
         ray.wait(tasks, timeout=_POLL_S, fetch_local=False)
-        return ray.wait(tasks, num_returns=len(tasks), timeout=0, fetch_local=False)[0]
+        ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0, fetch_local=False)
+        return ready
 
     def _receive(self, task: Any, attempt: _Attempt) -> Result | None:
+        """Handle a task's next message, and return the trial's result if it has ended."""
         try:
             message = ray.get(next(task))
         except (RayTaskError, RuntimeEnvSetupError) as error:  # a trial's own errors are results
@@ -92,46 +93,34 @@ class Pool:
             raise SweepError(f"a worker could not get ready for trials ({cause})") from error
         except RayError as error:
             del self._running[task]
-            if attempt.deaths + 1 < _MOST_DEATHS:
-                self._again.append(_Attempt(attempt.job, attempt.seed, attempt.deaths + 1))
-                return None
-            cause = f"its worker died {_MOST_DEATHS} times ({type(error).__name__})"
-            return attempt.job.failure(attempt.seed, cause, str(error))
-        if message is None:
-            attempt.began = time.monotonic()
-        elif isinstance(message, str):
-            raise SweepError(message)
-        else:
-            del self._running[task]
+            return self._retry_or_fail(attempt, error)
+        if isinstance(message, Refused):
+            raise SweepError(message.reason)
+        if isinstance(message, Started):
+            attempt.started_at = time.monotonic()
+            return None
+        del self._running[task]
         return message
 
-    def _end_overdue(self, limit: float) -> Iterator[tuple[Job, Result]]:
-        """Compiled code cannot be interrupted, so the worker goes too."""
+    def _retry_or_fail(self, attempt: _Attempt, death: RayError) -> Result | None:
+        deaths = attempt.earlier_deaths + 1
+        if deaths < _MOST_DEATHS:
+            self._to_retry.append(_Attempt(attempt.job, attempt.seed, deaths))
+            return None
+        cause = f"its worker died {deaths} times ({type(death).__name__})"
+        return attempt.job.failure(attempt.seed, cause, str(death))
+
+    def _end_overdue(self, limit_s: float) -> Iterator[tuple[Job, Result]]:
+        """Compiled code cannot be interrupted, so an overdue trial's worker is ended with it."""
         for task, attempt in list(self._running.items()):
-            overdue = attempt.began is not None and time.monotonic() - attempt.began > limit
-            if overdue and not ray.wait([task], timeout=0, fetch_local=False)[0]:
+            if attempt.started_at is None or time.monotonic() - attempt.started_at <= limit_s:
+                continue
+            has_just_ended, _ = ray.wait([task], timeout=0, fetch_local=False)
+            if not has_just_ended:
                 ray.cancel(task, force=True)
                 del self._running[task]
-                yield attempt.job, _too_slow(attempt, limit)
-
-    def _count_cpus(self) -> int:
-        """With no worker left, Ray would hold the tasks for ever."""
-        now = time.monotonic()
-        if now - self._counted > 1.0:
-            self._cpus, self._counted = int(ray.cluster_resources().get("CPU", 0)), now
-            if self._cpus:
-                self._deserted, self._awaited = None, False
-            elif node_on_its_way():
-                if not self._awaited:
-                    self._say("The cluster is starting a node; waiting for it.")
-                self._deserted, self._awaited = now, True
-            elif self._deserted is None:
-                self._deserted = now
-                self._say(f"The cluster has no worker; waiting {self._patience:g} s for one.")
-            elif now - self._deserted > self._patience:
-                raise Stopped("no worker is left in the Ray cluster")
-        return self._cpus
+                yield attempt.job, _past_limit(attempt, limit_s)
 
 
-def _too_slow(attempt: _Attempt, limit: float) -> Result:
-    return attempt.job.failure(attempt.seed, f"past its time limit of {limit:g} s")
+def _past_limit(attempt: _Attempt, limit_s: float) -> Result:
+    return attempt.job.failure(attempt.seed, f"past its time limit of {limit_s:g} s")

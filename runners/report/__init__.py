@@ -1,35 +1,40 @@
-"""Tables, figures and a page, made from stored results alone."""
+"""The report: tables, figures and a page, made from stored results alone.
+
+`cases.py` sorts the trials, `tables/` and `figures/` make the parts, and `folder.py` writes them.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from runners.records import SweepRecord
-from runners.report import tables
 from runners.report.cases import gather
 from runners.report.formats import as_terminal
+from runners.report.tables import results_table, scores_table
+from runners.store.records import SweepRecord
 
 __all__ = ["terminal_table", "write_report"]
 
-FIGURE_CASES = 6
-TERMINAL_CASES = 12
+CASES_WITH_FIGURES = 6
+_CASES_ON_TERMINAL = 12
 
 
 def terminal_table(sweeps: Sequence[SweepRecord]) -> str:
-    """Mean ± standard deviation of time, validation error and test error, in 80 columns."""
+    """The mean time and errors of each method, and any other scores, in 80 columns."""
     cases = gather(sweeps)
-    table = tables.results(cases[:TERMINAL_CASES], brief=True)
-    if len(cases) > TERMINAL_CASES:
-        table.notes.append(f"These are {TERMINAL_CASES} of {len(cases)} cases; the report has all.")
-    return as_terminal(table)
+    shown = cases[:_CASES_ON_TERMINAL]
+    tables = [
+        results_table(shown, brief=True, of_cases=len(cases)),
+        scores_table(shown, brief=True),
+    ]
+    return "\n\n".join(as_terminal(table) for table in tables if table is not None)
 
 
 def write_report(
-    sweeps: Sequence[SweepRecord], out: Path, figure_cases: int = FIGURE_CASES
+    sweeps: Sequence[SweepRecord], out: Path, figure_cases: int = CASES_WITH_FIGURES
 ) -> Path:
     """Write the report in `out`/report, in place of any earlier one, and return its page.
 
     The tables hold every case, and the first `figure_cases` have figures of their own.
     """
-    from runners.report.folder import write  # Matplotlib takes half a second to import.
+    from runners.report.folder import write_folder  # Matplotlib takes half a second to import.
 
-    return write(sweeps, Path(out) / "report", figure_cases)
+    return write_folder(sweeps, Path(out) / "report", figure_cases)

@@ -6,23 +6,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from runners.console import say, surviving_closed_pipes
 from runners.errors import SweepError
-from runners.records import SweepRecord
-from runners.report import FIGURE_CASES, escaping, terminal_table, write_report
+from runners.report import CASES_WITH_FIGURES, escaping, terminal_table, write_report
+from runners.store.records import SweepRecord
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    try:
-        _run(arguments)
-    except (SweepError, OSError) as error:
-        print(f"error: {escaping.plain(str(error))}", file=sys.stderr)
-        return 2
+    """Run the command, and return its exit code."""
+    with surviving_closed_pipes():
+        arguments = _parser().parse_args(argv)
+        try:
+            _run(arguments)
+        except (SweepError, OSError) as error:
+            say(f"error: {escaping.plain(str(error))}")
+            return 2
     return 0
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from runners.tracking import Store  # Here, so that --help need not wait for MLflow.
+    from runners.tracking.store import Store  # here, so that --help need not wait for MLflow
 
     store = Store(arguments.tracking_uri, arguments.experiment)
     wanted = arguments.sweeps
@@ -34,18 +37,20 @@ def _run(arguments: argparse.Namespace) -> None:
             for entry in entries:
                 print(entry.id, entry.started, f"{entry.status:8}", escaping.plain(entry.name))
             return
-        wanted = [entry.id for entry in entries[: None if arguments.all else 1]]
+        wanted = [entry.id for entry in entries] if arguments.all else [entries[0].id]
     sweeps = list({sweep.id: sweep for sweep in map(store.load, wanted)}.values())
-    store.repoint()
+    store.update_artifact_addresses()
     if arguments.reference is not None:
-        sweeps = _about(arguments.reference, sweeps)
+        sweeps = _with_reference(sweeps, arguments.reference)
     print(terminal_table(sweeps))
-    name = sweeps[0].id[:8] + (f"-and-{len(sweeps) - 1}-more" if len(sweeps) > 1 else "")
+    name = sweeps[0].id[:8]
+    if len(sweeps) > 1:
+        name += f"-and-{len(sweeps) - 1}-more"
     page = write_report(sweeps, arguments.out or Path("outputs", name), arguments.figures)
     print(f"\nReport: {page}")
 
 
-def _about(reference: str, sweeps: list[SweepRecord]) -> list[SweepRecord]:
+def _with_reference(sweeps: list[SweepRecord], reference: str) -> list[SweepRecord]:
     methods = dict.fromkeys(trial.method for sweep in sweeps for trial in sweep.trials)
     if reference not in methods:
         raise SweepError(f"--reference {reference} must be one of {', '.join(methods)}")
@@ -87,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--figures",
         type=count,
-        default=FIGURE_CASES,
+        default=CASES_WITH_FIGURES,
         metavar="N",
         help="draw the figures of the first N cases (default: %(default)s)",
     )

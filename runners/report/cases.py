@@ -1,228 +1,230 @@
-"""The trials of one or more sweeps, sorted into cases and, within each, a row a method."""
+"""The trials of one or more sweeps, sorted by case and, within each case, by method."""
 
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from runners.quality import MARGINS, Closing, closing_in, times_to_quality
-from runners.records import FAILED, Detail, Experiment, SweepRecord, Trial
-from runners.report.palette import ADAPTIVE, REFERENCE, Style, place, style
-from runners.trees import flatten
+from runners.config.trees import Config, flatten
+from runners.report import labels
+from runners.report.palette import ADAPTIVE, DEFAULT_REFERENCE, Style, method_order, style
+from runners.report.statistics import Summary, clear_best, summarise
+from runners.store.records import FAILED, Detail, Experiment, SweepRecord, Trial
+from runners.trial.quality import MARGINS, Improvements, last_improvements, times_to_quality
 
-# Two trials are a pair when they had the same seed and saw the same data.
-Pairing = tuple[int, str]
+PairKey = tuple[int, str]
+"""A seed and the hash of its data. Two methods' trials are paired if they have the same."""
 
 
-@dataclass
-class Entry:
-    """One method, with one set of settings and one version of the code, on one case."""
+@dataclass(eq=False)
+class MethodResults:
+    """The trials of one job: a method on a case, with one set of settings and one code version."""
 
     method: str
-    label: str
     settings: dict[str, Any]
-    runs: dict[int, tuple[Trial, SweepRecord]] = field(default_factory=dict)
-    variant: int = 0
+    label: str = ""
+    """Its name in the report, with any settings that tell it from others of the same method."""
+    by_seed: dict[int, tuple[Trial, SweepRecord]] = field(default_factory=dict)
+    """Each trial, and the sweep that can load its detail."""
+    style_variant: int = 0
     last_run: str = ""
     """When the newest sweep that holds it began."""
 
     @property
     def style(self) -> Style:
-        return style(self.method, self.variant)
+        return style(self.method, self.style_variant)
 
     @property
     def trials(self) -> list[Trial]:
-        return [self.runs[seed][0] for seed in sorted(self.runs)]
+        return [self.by_seed[seed][0] for seed in sorted(self.by_seed)]
 
     @property
     def finished(self) -> list[Trial]:
         return [trial for trial in self.trials if trial.status != FAILED]
 
-    def values(self, figure: str) -> dict[Pairing, float]:
-        """A field of the trials, wherever it is a finite number."""
-        found = (((t.seed, t.data_hash), getattr(t, figure)) for t in self.finished)
-        return {key: value for key, value in found if value is not None and np.isfinite(value)}
+    def values(self, measure: str) -> dict[PairKey, float]:
+        """A measure of the trials, such as `test_err`, wherever it is a finite number."""
+        values = {}
+        for trial in self.finished:
+            value = trial.value(measure)
+            if value is not None and np.isfinite(value):
+                values[trial.seed, trial.data_hash] = value
+        return values
+
+    def summary(self, measure: str) -> Summary | None:
+        return summarise(self.values(measure).values())
+
+    def detail(self, seed: int) -> Detail | None:
+        if seed not in self.by_seed:
+            return None
+        trial, sweep = self.by_seed[seed]
+        return sweep.detail(trial)
 
     def details(self, most: int) -> Iterator[tuple[Trial, Detail]]:
-        """The first `most` finished trials that have a detail, read as they are asked for."""
+        """The first `most` finished trials with their details, read as they are asked for."""
         for trial in self.finished[:most]:
             if detail := self.detail(trial.seed):
                 yield trial, detail
 
-    def closing(self, trial: Trial) -> Closing:
-        """The steps that time to quality needs; none for a failed trial."""
-        if trial.closing_times or (detail := self.detail(trial.seed)) is None:
-            return trial.closing_times, trial.closing_errors
-        return closing_in(detail.history.time_s, detail.history.val_err)
-
-    def detail(self, seed: int) -> Detail | None:
-        if seed not in self.runs:
-            return None
-        trial, sweep = self.runs[seed]
-        return sweep.detail(trial)
-
 
 @dataclass
 class Case:
-    """Everything but the method and the seed. `config` has dotted keys."""
+    """The results of all methods on one case. `config` has dotted keys."""
 
     label: str
-    config: dict[str, Any]
-    experiment: Experiment
-    entries: list[Entry]
-    subject: str = REFERENCE
-    """The method that the report is about."""
+    config: Config
+    experiment: Experiment = field(default_factory=Experiment)
+    methods: list[MethodResults] = field(default_factory=list)
+    reference_name: str = DEFAULT_REFERENCE
+    """The method that the others are to be compared with."""
     data_name: str = ""
+    """The display name of its data set, if it has one."""
 
     @property
-    def sample(self) -> Trial:
-        """A trial, finished if any is, to read what all of them share."""
-        finished = (trial for entry in self.entries for trial in entry.finished)
-        return next(finished, None) or self.entries[0].trials[0]
+    def example(self) -> Trial:
+        """One of its trials, finished if any is, from which to read what they all share."""
+        finished = (trial for method in self.methods for trial in method.finished)
+        return next(finished, None) or self.methods[0].trials[0]
 
     @property
-    def measures(self) -> tuple[str, str]:
-        """What its validation and test errors are."""
-        trial = self.sample
-        of_format_1 = (
-            "Huber's error" if self.config.get("solver.criterion") == "huber" else trial.measure
-        )
-        return trial.val_measure or of_format_1, trial.measure
+    def error_measures(self) -> tuple[str, str]:
+        """What its validation error and its test error are, in words."""
+        trial = self.example
+        if trial.val_measure:
+            return trial.val_measure, trial.measure
+        is_huber = self.config.get("solver.criterion") == "huber"  # format 1 says it only here
+        return "Huber's error" if is_huber else trial.measure, trial.measure
 
     @property
-    def reference(self) -> Entry | None:
-        """The row that the others are compared with: the subject's newest, or else the first."""
-        usable = [entry for entry in self.entries if entry.finished]
-        own = [entry for entry in usable if entry.method == self.subject]
-        return max(own, key=lambda entry: entry.last_run) if own else next(iter(usable), None)
+    def reference(self) -> MethodResults | None:
+        """The newest results of the reference method or, if it has none, of the first method."""
+        usable = [method for method in self.methods if method.finished]
+        named = [method for method in usable if method.method == self.reference_name]
+        if named:
+            return max(named, key=lambda method: method.last_run)
+        return usable[0] if usable else None
 
     @property
-    def setting(self) -> str:
+    def ranked_methods(self) -> list[MethodResults]:
+        """The methods that fit the same model, and so can be ranked."""
+        return [method for method in self.methods if method.method != ADAPTIVE]
+
+    @property
+    def short_label(self) -> str:
         """The data, the noise if it gets any, and the loss."""
-        trial = self.sample
-        noise = [trial.noise] * (trial.noise in trial.case.split(", "))
-        return ", ".join([self.data_name or trial.problem, *noise, trial.loss])
-
-    @property
-    def contenders(self) -> list[Entry]:
-        """The rows that fit the same model, and so can be ranked."""
-        return [entry for entry in self.entries if entry.method != ADAPTIVE]
-
-    @cached_property
-    def times_to_quality(self) -> dict[float, dict[str, dict[Pairing, float]]]:
-        """By margin and contender's label, for each seed that two or more of them finished."""
-        steps: dict[Pairing, dict[str, Closing]] = defaultdict(dict)
-        for entry in self.contenders if len(self.contenders) > 1 else ():
-            for trial in entry.finished:
-                steps[trial.seed, trial.data_hash][entry.label] = entry.closing(trial)
-        found: dict[float, dict[str, dict[Pairing, float]]] = {margin: {} for margin in MARGINS}
-        for margin, (seed, rivals) in product(MARGINS, steps.items()):
-            times = times_to_quality(list(rivals.values()), margin) if len(rivals) > 1 else []
-            for label, time in zip(rivals, times, strict=False):
-                found[margin].setdefault(label, {})[seed] = time
-        return found
+        trial = self.example
+        words = [self.data_name or trial.problem]
+        if trial.noise in trial.case.split(", "):
+            words.append(trial.noise)
+        return ", ".join([*words, trial.loss])
 
     @property
     def data_set(self) -> str:
-        """The same for cases that differ only in the noise, the model or the solver."""
-        return json.dumps([self.sample.problem, _section(self.config, "problem")], sort_keys=True)
+        """An id that cases share if they differ only in the noise, the model or the solver."""
+        keys = labels.section_of(self.config, "problem")
+        return json.dumps([self.example.problem, keys], sort_keys=True)
 
-    def yardstick(self, figure: str) -> list[float]:
-        """A figure that depends on the data alone, once for each seed."""
-        merged = {k: v for entry in self.entries for k, v in entry.values(figure).items()}
-        return list(merged.values())
+    @property
+    def has_budget(self) -> bool:
+        return any(key.startswith("budget.") for key in self.config)
+
+    def has_measure(self, measure: str) -> bool:
+        return any(method.values(measure) for method in self.methods)
+
+    def per_seed(self, measure: str) -> list[float]:
+        """A measure that depends on the data alone, such as `floor_err`, once for each seed."""
+        values: dict[PairKey, float] = {}
+        for method in self.methods:
+            values |= method.values(measure)
+        return list(values.values())
+
+    def clear_best(self, measure: str, higher_is_better: bool = False) -> MethodResults | None:
+        """The ranked method that beats each of the others by more than chance, if one does.
+
+        A method that failed on some seeds may have been spared the hard ones, so it cannot win.
+        """
+        by_label = {method.label: method for method in self.ranked_methods}
+        samples = {label: method.values(measure) for label, method in by_label.items()}
+        label = clear_best(samples, higher_is_better)
+        if label is None or len(samples[label]) < len(by_label[label].by_seed):
+            return None
+        return by_label[label]
+
+    @cached_property
+    def times_to_quality(self) -> dict[float, dict[str, dict[PairKey, float]]]:
+        """By margin and by method's label, the time on each seed that two or more finished."""
+        by_seed: dict[PairKey, dict[str, Improvements]] = defaultdict(dict)
+        if len(self.ranked_methods) > 1:
+            for method in self.ranked_methods:
+                for trial in method.finished:
+                    improvements = self._improvements(method, trial)
+                    by_seed[trial.seed, trial.data_hash][method.label] = improvements
+        times: dict[float, dict[str, dict[PairKey, float]]] = {margin: {} for margin in MARGINS}
+        for key, by_label in by_seed.items():
+            if len(by_label) < 2:
+                continue
+            for margin in MARGINS:
+                on_this_seed = times_to_quality(list(by_label.values()), margin)
+                for label, time in zip(by_label, on_this_seed, strict=True):
+                    times[margin].setdefault(label, {})[key] = time
+        return times
+
+    def _improvements(self, method: MethodResults, trial: Trial) -> Improvements:
+        """Formats 1 and 2 did not store these, and format 4 counted the solves of `one_se`."""
+        is_usable = trial.closing_times and self.config.get("solver.rule") != "one_se"
+        detail = None if is_usable else method.detail(trial.seed)
+        if detail is None:
+            return trial.closing_times, trial.closing_errors
+        return last_improvements(detail.history.time_s, detail.history.search_errors)
 
 
 def gather(sweeps: Sequence[SweepRecord]) -> list[Case]:
-    """Pool the seeds that sweeps ran alike. A trial that several hold counts once, the newest.
+    """Sort the trials into labelled cases, and pool the seeds of a job that several sweeps ran.
 
-    A job's key covers the code that it runs, so it is one row in whichever sweeps it is. The newest
-    sweep that names a reference, or a display name, has its way.
+    Where sweeps disagree, on a trial, the reference or a display name, the newest counts.
     """
     cases: dict[str, Case] = {}
-    entries: dict[tuple[str, str], Entry] = {}
-    subject, names = REFERENCE, dict[str, str]()
+    jobs: dict[tuple[str, str], MethodResults] = {}
+    reference_name = DEFAULT_REFERENCE
+    display_names: dict[str, str] = {}
     for sweep in sorted(sweeps, key=lambda sweep: sweep.provenance.started):
-        subject = sweep.experiment.reference or subject
-        names |= sweep.experiment.display_names
+        reference_name = sweep.experiment.reference or reference_name
+        display_names |= sweep.experiment.display_names
         for trial in sweep.trials:
-            if (key := (trial.case_id, trial.job)) not in entries:
-                config = flatten(sweep.configs.get(trial.job, {}))
-                settings = _section(config, "method") | {"debug": config.get("debug", False)}
-                settings["code"] = sweep.provenance.code_hash[:8]
-                case = cases.setdefault(trial.case_id, Case(trial.case, config, Experiment(), []))
-                entries[key] = Entry(trial.method, trial.method, settings)
-                case.entries.append(entries[key])
-            if sweep.experiment.name:
-                cases[trial.case_id].experiment = sweep.experiment
-            entry = entries[key]
-            entry.last_run = sweep.provenance.started
-            if trial.status != FAILED or trial.seed not in entry.runs:
-                entry.runs[trial.seed] = trial, sweep
+            _add_trial(trial, sweep, cases, jobs)
     for case in cases.values():
-        case.subject = subject
-        case.entries.sort(key=lambda entry: (entry.method != subject, place(entry.method)))
-        _label_entries(case.entries, names)
-        _rename(case, names)
+        case.reference_name = reference_name
+        case.methods.sort(
+            key=lambda each: (each.method != reference_name, method_order(each.method))
+        )
+        labels.label_methods(case.methods, display_names)
+        labels.apply_display_name(case, display_names)
     if len(sweeps) > 1:
-        _label_cases(cases)
+        labels.tell_cases_apart(cases)
     return list(cases.values())
 
 
-def _rename(case: Case, names: dict[str, str]) -> None:
-    """A label begins with the name of its data set."""
-    begun = [name for name in names if case.label.startswith(f"{name}, ")]
-    if name := max(begun, key=len, default=None):
-        case.label, case.data_name = names[name] + case.label.removeprefix(name), names[name]
-
-
-def _label_entries(entries: list[Entry], names: dict[str, str]) -> None:
-    for method in {entry.method for entry in entries}:
-        alike = [entry for entry in entries if entry.method == method]
-        for entry, parts in zip(alike, _differences([e.settings for e in alike]), strict=True):
-            entry.label = " ".join([names.get(method, method), *parts])
-    labels = Counter(entry.label for entry in entries)
-    for entry in entries:
-        if labels[entry.label] > 1:
-            entry.label += f" job={entry.trials[0].job[:8]}"
-    taken = Counter[Style]()  # users' methods may draw the same spare style
-    for entry in entries:
-        entry.variant = taken[style(entry.method)]
-        taken[style(entry.method)] += 1
-
-
-def _label_cases(cases: dict[str, Case]) -> None:
-    """A sweep's labels tell its own cases apart; add what differs between sweeps."""
-    by_problem = defaultdict(list)
-    for case in cases.values():
-        by_problem[case.sample.problem].append(case)
-    for alike in by_problem.values():
-        for section in ("problem", "penalty", "solver"):
-            differences = _differences([_section(case.config, section) for case in alike])
-            for case, parts in zip(alike, differences, strict=True):
-                new = [part for part in parts if part.partition("=")[0] + "=" not in case.label]
-                case.label = ", ".join([case.label, *new])
-    counts = Counter(case.label for case in cases.values())
-    for case_id, case in cases.items():
-        if counts[case.label] > 1:
-            case.label += f", case {case_id[:6]}"
-
-
-def _differences(configs: list[dict[str, Any]]) -> list[list[str]]:
-    """For each config, `key=value` for the keys on which those that have them disagree."""
-    seen = defaultdict(set)
-    for config in configs:
-        for key, value in config.items():
-            seen[key].add(repr(value))
-    return [[f"{k}={v}" for k, v in config.items() if len(seen[k]) > 1] for config in configs]
-
-
-def _section(config: dict[str, Any], name: str) -> dict[str, Any]:
-    """A group's own keys, less the two that only say which option of the group it is."""
-    keys = {key.partition(".")[2]: key for key in config if key.startswith(f"{name}.")}
-    return {short: config[key] for short, key in keys.items() if short not in ("name", "_target_")}
+def _add_trial(
+    trial: Trial,
+    sweep: SweepRecord,
+    cases: dict[str, Case],
+    jobs: dict[tuple[str, str], MethodResults],
+) -> None:
+    key = trial.case_id, trial.job
+    if key not in jobs:
+        config = flatten(sweep.configs.get(trial.job, {}))
+        settings = labels.section_of(config, "method")
+        settings["debug"] = config.get("debug", False)
+        settings["code"] = sweep.provenance.code_hash[:8]
+        jobs[key] = MethodResults(trial.method, settings)
+        cases.setdefault(trial.case_id, Case(trial.case, config)).methods.append(jobs[key])
+    if sweep.experiment.name:
+        cases[trial.case_id].experiment = sweep.experiment
+    results = jobs[key]
+    results.last_run = sweep.provenance.started
+    if trial.status != FAILED or trial.seed not in results.by_seed:
+        results.by_seed[trial.seed] = trial, sweep

@@ -18,12 +18,12 @@ class Style:
     dashes: tuple[float, ...]
 
 
-REFERENCE = "admm_bda"
+DEFAULT_REFERENCE = "admm_bda"
 # It reweights the penalty and selects again, so its model is not the other methods'.
 ADAPTIVE = "admm_bda_adaptive"
 
 STYLES = {
-    REFERENCE: Style("#0055AA", "o", ()),
+    DEFAULT_REFERENCE: Style("#0055AA", "o", ()),
     "admm_bda_paper": Style("#56B4E9", "D", (6, 1.5)),
     "pgm_bda": Style("#882255", "P", (6, 1.5, 1, 1.5, 1, 1.5)),
     "grid": Style("#E69F00", "s", (3, 1.5)),
@@ -49,10 +49,11 @@ def style(method: str, variant: int = 0) -> Style:
     """
     own = STYLES.get(method) or _SPARE[zlib.crc32(method.encode()) % len(_SPARE)]
     others = [other for other in [*_SPARE, *STYLES.values()] if other != own]
-    return replace([own, *others][variant % (len(others) + 1)], colour=own.colour)
+    variants = [own, *others]
+    return replace(variants[variant % len(variants)], colour=own.colour)
 
 
-def place(method: str) -> tuple[bool, int, str]:
+def method_order(method: str) -> tuple[bool, int, str]:
     """A sort key: the listed methods, then any others, then the adaptive one."""
     order = list(STYLES)
     return method == ADAPTIVE, order.index(method) if method in order else len(order), method

@@ -17,7 +17,7 @@ LEVEL = 0.95
 # The range of five ratios covers their median 15 times in 16. Fewer support no claim.
 MIN_PAIRS = 5
 # A lead that the printed ratio would show as 1.00 is a tie.
-MARGIN = 1.005
+TIE_RATIO = 1.005
 
 BySeed = Mapping[Any, float]
 
@@ -53,7 +53,7 @@ def summarise(values: Iterable[float | None]) -> Summary | None:
 
 
 def paired_ratio(values: BySeed, reference: BySeed) -> Ratio | None:
-    """`values` over `reference` on the seeds that both have, or None when they share none."""
+    """`values` divided by `reference` on the seeds that both have; None if they share none."""
     pairs = [(value, reference[seed]) for seed, value in values.items() if seed in reference]
     if not pairs:
         return None
@@ -61,26 +61,29 @@ def paired_ratio(values: BySeed, reference: BySeed) -> Ratio | None:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         logs = np.sort(np.where(top == bottom, 0.0, np.log(top) - np.log(bottom)))
         # In logs, so that swapping the two methods inverts the ratio.
-        median, ratios = float(np.exp(np.median(logs))), np.exp(logs)
+        median = float(np.exp(np.median(logs)))
+        ratios = np.exp(logs)
     n = len(pairs)
     if n < MIN_PAIRS:
         return Ratio(median, n, None)
-    missed = 2 * bdtr(np.arange(n // 2), n, 0.5)
-    rank = max(1, int(np.sum(missed <= 1 - LEVEL)))
+    # The interval runs from the ratio of this rank to that of the same rank from the top.
+    chance_of_a_miss = 2 * bdtr(np.arange(n // 2), n, 0.5)
+    rank = max(1, int(np.sum(chance_of_a_miss <= 1 - LEVEL)))
     return Ratio(median, n, (float(ratios[rank - 1]), float(ratios[-rank])))
 
 
-def clear_best(samples: Mapping[str, BySeed]) -> str | None:
-    """The name with the lowest mean, if its paired interval against each other name excludes 1.
+def clear_best(samples: Mapping[str, BySeed], higher_is_better: bool = False) -> str | None:
+    """The name with the best mean, if its paired interval against each other name excludes a tie.
 
     Every one of those comparisons must hold, so they need no correction for their number.
     """
     means = {name: np.mean(list(sample.values())) for name, sample in samples.items() if sample}
     if len(means) < 2:
         return None
-    leader = min(means, key=means.__getitem__)
-    for rival in means.keys() - {leader}:
-        ratio = paired_ratio(samples[rival], samples[leader])
-        if ratio is None or ratio.interval is None or ratio.interval[0] <= MARGIN:
+    leader = (max if higher_is_better else min)(means, key=means.__getitem__)
+    for other in means.keys() - {leader}:
+        larger, smaller = (leader, other) if higher_is_better else (other, leader)
+        ratio = paired_ratio(samples[larger], samples[smaller])
+        if ratio is None or ratio.interval is None or ratio.interval[0] <= TIE_RATIO:
             return None
     return leader

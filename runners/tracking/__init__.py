@@ -1,6 +1,19 @@
-"""The only package that knows MLflow. Importing it first keeps MLflow from calling home."""
+"""Keeping sweeps in MLflow. This is the only package that knows MLflow.
+
+A sweep has a run of its own. Under it are a summary run for each job, and a run for each trial.
+`tracker.py` is what the driver uses, `store.py` reads sweeps back, and `layout.py` says what each
+run holds. Importing this package keeps MLflow from calling home.
+"""
 
 import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from runners.tracking.store import Store, SweepEntry
+    from runners.tracking.sweep_run import SweepRun
+
+__all__ = ["Store", "SweepEntry", "SweepRun"]
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_MODEL_CATALOG_URI"] = ""
@@ -16,7 +29,9 @@ for _name, _value in {
 }.items():
     os.environ.setdefault(_name, _value)
 
-from runners.tracking.store import Store, SweepEntry  # noqa: E402
-from runners.tracking.sweep_run import SweepRun  # noqa: E402
 
-__all__ = ["Store", "SweepEntry", "SweepRun"]
+def __getattr__(name: str) -> Any:
+    """MLflow takes seconds to import, so it loads only when one of these classes is asked for."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("runners.tracking.store"), name)

@@ -1,13 +1,11 @@
 """Reaching an experiment in MLflow, or saying quickly why it cannot be reached."""
 
-import os
 import re
 import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,72 +14,81 @@ from mlflow import MlflowClient, MlflowException
 from mlflow.artifacts import download_artifacts
 from mlflow.entities import Experiment, Run, RunInfo
 
-from runners.errors import SweepError, hide_passwords, one_line
-from runners.tracking import sqlite
-from runners.tracking.places import ARTIFACTS, Places, as_path
+from runners.errors import SweepError, one_line
+from runners.passwords import hide_password, hide_passwords
+from runners.tracking import address, sqlite
+from runners.tracking.artifact_folders import ARTIFACTS, ArtifactFolders
 
 T = TypeVar("T")
-DEFAULT_URI = "sqlite:///mlflow.db"
+
 _DATABASES = ("postgresql", "mysql", "mssql")
-_GIVEN = "admmbda.artifact_location"
-"""The tag of an experiment whose artifacts are where the user said, and do not follow the file."""
+_CHOSEN_LOCATION_TAG = "admmbda.artifact_location"
+"""Marks an experiment whose artifacts are where the user said, and do not follow the file."""
 _BUSY = re.compile(r"(too many|error code|status code) (429|50[234])\b|\b(429|50[234]) \w+ Error")
-_PAUSES_S = (0.2, 0.5, 1, 2, 3, 4)
+_RETRY_PAUSES_S = (0.2, 0.5, 1, 2, 3, 4)
+_RUNS_PER_PAGE = 250
 
 
-class Busy(SweepError):
+class ServerBusy(SweepError):
     """The server answered, and asked us to come back later."""
 
 
 class Connection:
-    """One experiment. With `create`, the experiment and a SQLite store are made if need be.
+    """A connection to one experiment.
 
-    Connecting to a store that exists writes nothing to it.
+    With `create`, the experiment and a SQLite store are made if need be. Connecting to a store that
+    exists writes nothing to it.
     """
 
     def __init__(
-        self, uri: str | None, experiment: str, create: bool, artifacts: str | None = None
+        self, uri: str | None, experiment: str, create: bool, artifact_location: str | None = None
     ) -> None:
-        self.uri = _completed(uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI)
-        self.shown = hide_passwords(self.uri)
-        self.file: Path | None = None
-        self._link: Path | None = None
-        self._places: Places | None = None
-        with self.explaining():
+        self.uri = address.tracking_uri(uri)
+        self.printable_uri = hide_password(self.uri)
+        with self.explaining_errors():
+            file_or_link = address.sqlite_file(self.uri)
+            self.sqlite_file = file_or_link.resolve() if file_or_link else None
             self.client = self._connect(create)
-        found = self.patiently(lambda: self._experiment(experiment, _as_uri(artifacts), create))
-        self.experiment_id, self.artifacts = found.experiment_id, found.artifact_location
-        self.given = _GIVEN in found.tags
-        if self._link and not self.given and self.artifacts.endswith(f"/{ARTIFACTS}"):
-            with self.explaining():
-                self._places = Places(self._link, self.experiment_id, self.artifacts)
+        location = address.artifact_uri(artifact_location)
+        found = self.with_retries(lambda: self._get_experiment(experiment, location, create))
+        self.experiment_id: str = found.experiment_id
+        self.artifact_location: str = found.artifact_location
+        self.location_was_chosen = _CHOSEN_LOCATION_TAG in found.tags
+        self._folders: ArtifactFolders | None = None
+        is_beside_store = self.artifact_location.endswith(f"/{ARTIFACTS}")
+        if file_or_link and is_beside_store and not self.location_was_chosen:
+            with self.explaining_errors():
+                self._folders = ArtifactFolders(
+                    file_or_link, self.experiment_id, self.artifact_location
+                )
 
     @contextmanager
-    def explaining(self) -> Iterator[None]:
-        """Turn whatever MLflow and its drivers raise into one line."""
+    def explaining_errors(self) -> Iterator[None]:
+        """Turn whatever MLflow and its drivers raise into a SweepError of one line."""
         try:
             yield
         except SweepError:
             raise
         except Exception as error:
-            causes: list[BaseException] = [error]
-            while cause := causes[-1].__cause__ or causes[-1].__context__:
-                causes.append(cause)
-            told = hide_passwords(one_line(causes[-1]))
-            if isinstance(causes[-1], ModuleNotFoundError) and self.uri.startswith("postgresql"):
-                told += "; pip install 'admmbda[cluster]' brings psycopg2"
-            kind = Busy if any(_BUSY.search(str(cause)) for cause in causes) else SweepError
-            raise kind(f"MLflow at {self.shown} is not available ({told})") from error
+            chain: list[BaseException] = [error]
+            while cause := chain[-1].__cause__ or chain[-1].__context__:
+                chain.append(cause)
+            root_cause = chain[-1]
+            reason = hide_passwords(one_line(root_cause).replace(self.uri, self.printable_uri))
+            if isinstance(root_cause, ModuleNotFoundError) and self.uri.startswith("postgresql"):
+                reason += "; pip install 'admmbda[cluster]' brings psycopg2"
+            kind = ServerBusy if any(_BUSY.search(str(each)) for each in chain) else SweepError
+            raise kind(f"MLflow at {self.printable_uri} is not available ({reason})") from error
 
-    def patiently(self, step: Callable[[], T]) -> T:
-        """Take a step that may be repeated, and wait some seconds for a server that is busy."""
-        for pause in _PAUSES_S:
+    def with_retries(self, step: Callable[[], T]) -> T:
+        """Take a step that is safe to repeat, and retry for some seconds if the server is busy."""
+        for pause in _RETRY_PAUSES_S:
             try:
-                with self.explaining():
+                with self.explaining_errors():
                     return step()
-            except Busy:
+            except ServerBusy:
                 time.sleep(pause)
-        with self.explaining():
+        with self.explaining_errors():
             return step()
 
     def runs(self, **tags: str) -> Iterator[Run]:
@@ -91,98 +98,92 @@ class Connection:
         token = None
         while True:
             page = self.client.search_runs(
-                [self.experiment_id], query, max_results=250, page_token=token
+                [self.experiment_id], query, max_results=_RUNS_PER_PAGE, page_token=token
             )
             yield from page
-            if not (token := page.token):
+            token = page.token
+            if not token:
                 return
 
     def upload(self, run: RunInfo, folder: Path, under: str | None = None) -> None:
-        if (home := self.local(run.artifact_uri)) is None:
+        """Add the files in `folder` to the run's artifacts, in the subfolder `under`."""
+        destination = self.local_folder(run.artifact_uri)
+        if destination is None:
             self.client.log_artifacts(run.run_id, str(folder), under)
-        else:
-            for file in filter(Path.is_file, folder.rglob("*")):
-                copy = home / (under or "") / file.relative_to(folder)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, copy)
-            if self._places:
-                self._places.repoint([(run.run_id, run.artifact_uri)])
+            return
+        for file in filter(Path.is_file, folder.rglob("*")):
+            copy = destination / (under or "") / file.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+        if self._folders:
+            self._folders.update_addresses([(run.run_id, run.artifact_uri)])
 
     def download(self, artifact_uri: str, name: str) -> bytes:
-        if home := self.local(artifact_uri):
-            return (home / name).read_bytes()
-        with tempfile.TemporaryDirectory() as folder:
+        """The content of one of a run's artifacts."""
+        if folder := self.local_folder(artifact_uri):
+            return (folder / name).read_bytes()
+        with tempfile.TemporaryDirectory() as scratch:
             uri = f"{artifact_uri}/{name}"
-            return Path(
-                download_artifacts(uri, dst_path=folder, tracking_uri=self.uri)
-            ).read_bytes()
+            file = download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri)
+            return Path(file).read_bytes()
 
-    def local(self, artifact_uri: str) -> Path | None:
+    def local_folder(self, artifact_uri: str) -> Path | None:
         """Where these artifacts are on this machine; None if a server or a bucket has them."""
-        return self._places.of_run(artifact_uri) if self._places else as_path(artifact_uri)
+        if self._folders:
+            return self._folders.of_run(artifact_uri)
+        return address.local_path(artifact_uri)
 
-    def repoint(self) -> None:
+    def update_artifact_addresses(self) -> None:
         """If the store's folder was moved or copied, let MLflow's UI find the artifacts too."""
-        if self._places:
-            with self.explaining():
-                self._places.repoint()
+        if self._folders:
+            with self.explaining_errors():
+                self._folders.update_addresses()
 
     def _connect(self, create: bool) -> MlflowClient:
-        if self.uri.startswith("sqlite:///"):
-            self._link = Path(os.path.abspath(sqlalchemy.make_url(self.uri).database or ""))
-            self.file = path = self._link.resolve()
+        if file := self.sqlite_file:
             if create:
-                sqlite.create(path)
-            elif not sqlite.is_store(path):
-                raise SweepError(f"there is no MLflow store at {path}")
+                sqlite.create(file)
+            elif not sqlite.is_store(file):
+                raise SweepError(f"there is no MLflow store at {file}")
             # MLflow keeps its connections by URI, so a relative one would outlive a chdir.
-            plain = not re.search(r"[?%#]", f"{path}{self.uri}")
-            return MlflowClient(f"sqlite:///{path}" if plain else self.uri)
+            has_special_characters = re.search(r"[?%#]", f"{file}{self.uri}")
+            return MlflowClient(self.uri if has_special_characters else f"sqlite:///{file}")
         if self.uri.startswith(_DATABASES):  # MLflow itself would keep trying for minutes
             sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool).connect().close()
         elif self.uri.startswith("file:") or not re.match(r"\w[\w+-]*://|databricks", self.uri):
             raise SweepError(
-                f"mlflow.tracking_uri={self.shown} must be sqlite:///FILE, a database or http(s)://"
+                f"mlflow.tracking_uri={self.printable_uri} must be sqlite:///FILE, a database or "
+                "http(s)://"
             )
         return MlflowClient(self.uri)
 
-    def _experiment(self, name: str, artifacts: str | None, create: bool) -> Experiment:
-        found = self.client.get_experiment_by_name(name)
-        if found is None and create:
-            # The first tag makes the UI open on its runs table.
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            tags |= {_GIVEN: "given"} if artifacts else {}
-            beside = (self.file.parent / ARTIFACTS).as_uri() if self.file else None
-            try:
-                self.client.create_experiment(name, artifacts or beside, tags)
-            except MlflowException:  # another sweep may just have made it
-                if self.client.get_experiment_by_name(name) is None:
-                    raise
-            found = self.client.get_experiment_by_name(name)
-        if found is None:
-            raise SweepError(f"MLflow at {self.shown} has no experiment {name!r}")
-        if found.lifecycle_stage != "active":
+    def _get_experiment(self, name: str, location: str | None, create: bool) -> Experiment:
+        experiment = self.client.get_experiment_by_name(name)
+        if experiment is None and create:
+            self._create_experiment(name, location)
+            experiment = self.client.get_experiment_by_name(name)
+        if experiment is None:
+            raise SweepError(f"MLflow at {self.printable_uri} has no experiment {name!r}")
+        if experiment.lifecycle_stage != "active":
             raise SweepError(
                 f"the MLflow experiment {name!r} is deleted: restore it, or set mlflow.experiment"
             )
-        if artifacts and found.artifact_location.rstrip("/") != artifacts:
+        if location and experiment.artifact_location.rstrip("/") != location:
             raise SweepError(
-                f"the MLflow experiment {name!r} keeps its artifacts in {found.artifact_location}; "
-                "mlflow.artifact_location is for a new mlflow.experiment"
+                f"the MLflow experiment {name!r} keeps its artifacts in "
+                f"{experiment.artifact_location}; mlflow.artifact_location is for a new "
+                "mlflow.experiment"
             )
-        return found
+        return experiment
 
-
-def _completed(uri: str) -> str:
-    """With `~` as the home folder, and with the driver for PostgreSQL that we install."""
-    if uri.startswith("sqlite:///~"):
-        return "sqlite:///" + os.path.expanduser(uri.removeprefix("sqlite:///"))
-    if uri.startswith("postgresql://") and (find_spec("psycopg2") or not find_spec("psycopg")):
-        return uri.replace("postgresql", "postgresql+psycopg2", 1)
-    return uri
-
-
-def _as_uri(location: str | None) -> str | None:
-    if location is None or re.match(r"\w[\w+-]+:", location):
-        return location and location.rstrip("/")
-    return Path(location).expanduser().absolute().as_uri()
+    def _create_experiment(self, name: str, location: str | None) -> None:
+        tags = {"mlflow.experimentKind": "custom_model_development"}  # the UI opens on its runs
+        if location:
+            tags[_CHOSEN_LOCATION_TAG] = "given"
+        elif self.sqlite_file:
+            location = (self.sqlite_file.parent / ARTIFACTS).as_uri()
+        try:
+            self.client.create_experiment(name, location, tags)
+        except MlflowException:  # another sweep may just have made it
+            if self.client.get_experiment_by_name(name) is None:
+                raise

@@ -1,45 +1,66 @@
-"""How a trial, a job and a sweep look in MLflow: names, params, tags, metrics and artifacts."""
+"""What the runs of a trial, a job and a sweep hold: names, params, tags, metrics and artifacts."""
 
-import getpass
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 from mlflow.entities import Metric, Param
 
-from admmbda.arrays import Floats
-from runners import codec
-from runners.provenance import digest
-from runners.records import FAILED, FIGURES, STEPS, Result, SweepRecord, Trial
+from runners.config.trees import Config, flatten
 from runners.report.palette import style
 from runners.report.statistics import summarise
-from runners.trees import flatten
+from runners.store import codec
+from runners.store.provenance import digest
+from runners.store.records import (
+    COUNTS,
+    FAILED,
+    MEASUREMENTS,
+    SCORES,
+    History,
+    Result,
+    SweepRecord,
+    Trial,
+    own_metric_names,
+)
 
-SOLUTION, MANIFEST = "solution.json", "sweep.json"
-PARENT, CONTENT, PARTS = "mlflow.parentRunId", "content", "parts"
-USER = "mlflow.user"
-LONGEST_NAME = 250
+SOLUTION_FILE = "solution.json"
+CONFIG_FILE = "config.yaml"
+MANIFEST_FILE = "sweep.json"
+PARENT_TAG = "mlflow.parentRunId"
+CONTENT_TAG = "content"
+"""On a job's run: a hash of the trials that it summarises."""
+PARTS_TAG = "parts"
+"""On a job's run: the number of files in which it holds its trials' results, which may be 0."""
+
 _LABELS = ("problem", "model", "noise", "loss", "penalty", "method", "case", "variant", "measure")
-_IN_LABELS = {"model.loss", "noise.loss", *(f"{label}.name" for label in _LABELS)}
-_FINAL = (*FIGURES, "n_hyperparameters", "short_solves", *STEPS, "concordance")
-_MOST_NAMED_LAMBDAS = 3
+_KEYS_COVERED_BY_LABELS = {"model.loss", "noise.loss", *(f"{label}.name" for label in _LABELS)}
+_METRICS = (*MEASUREMENTS, "n_hyperparameters", "short_solves", *COUNTS, *SCORES)
+_MOST_LAMBDAS_AS_METRICS = 3
 _MOST_STEPS = 12
-"""Each step costs MLflow a row for every series. The artifact has them all."""
+"""Each step costs MLflow a row for every series. The artifact has all the steps."""
 _LONGEST_TEXT = 4000
+_LONGEST_KEY = 200
 _PART_BYTES = 2**23
 
 
-@dataclass(frozen=True)
-class Child:
-    """A run under the sweep's. `version` is its start and, for a job, a hash of its trials."""
+class Version(NamedTuple):
+    """Tells a run from that of an earlier attempt at the same trial or job."""
 
+    started_ms: int
+    content_hash: str = ""
+
+
+@dataclass(frozen=True)
+class ChildRun:
+    """The content of a run under the sweep's. `kind` is "trial" or "job"."""
+
+    kind: str
     key: str
-    version: tuple[int, str]
+    version: Version
     name: str
     tags: dict[str, str]
     params: list[Param]
@@ -52,144 +73,89 @@ def trial_key(job: str, seed: int) -> str:
     return f"{job}/{seed}"
 
 
-def user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have a number and no name
-        return str(os.getuid())
-
-
-def part_name(number: int) -> str:
+def part_file(number: int) -> str:
     return f"results-{number}.jsonl"
 
 
-def of_trial(results: Iterable[Result], sweep: SweepRecord, folder: Path) -> Child | None:
-    """The run of the one result, whose artifacts are put in `folder`."""
-    if (result := next(iter(results), None)) is None:
-        return None
-    trial, config = result.trial, sweep.configs[result.trial.job]
-    (folder / SOLUTION).write_bytes(codec.encode_result(result))
+def result_files(tags: dict[str, str]) -> list[str]:
+    """The artifacts in which a run with these tags holds results, one a line."""
+    if tags.get("kind") == "trial":
+        return [SOLUTION_FILE]
+    return [part_file(number) for number in range(int(tags.get(PARTS_TAG, 0)))]
+
+
+def trial_run(result: Result, sweep: SweepRecord, folder: Path) -> ChildRun:
+    """The run of one trial. Its artifacts are written to `folder`."""
+    trial = result.trial
+    config = sweep.configs[trial.job]
+    (folder / SOLUTION_FILE).write_bytes(codec.encode_result(result))
     _write_config({**config, "seed": trial.seed}, folder)
     for name, text in {"traceback.txt": result.traceback, "output.txt": result.output}.items():
         if text:
             (folder / name).write_bytes(text.encode(errors="replace"))
-    key, own = trial_key(trial.job, trial.seed), {"seed": trial.seed, "status": trial.status}
-    tags = {"kind": "trial", "trial": key, "error": trial.error}
-    tags["notes"] = " ".join((*trial.notes, *trial.edges))
-    return Child(
-        key,
-        (trial.started_ms, ""),
-        _name(trial, f"seed {trial.seed}"),
-        _tags(trial, sweep, tags),
-        _params(trial, config, own),
-        _trial_metrics(result),
-        *_ending([trial]),
+    key = trial_key(trial.job, trial.seed)
+    tags = {"kind": "trial", "trial": key, "notes": " ".join((*trial.notes, *trial.edges))}
+    return ChildRun(
+        kind="trial",
+        key=key,
+        version=Version(trial.started_ms),
+        name=_run_name(trial, f"seed {trial.seed}"),
+        tags=_child_tags([trial], sweep, tags),
+        params=_params(trial, config, {"seed": trial.seed, "status": trial.status}),
+        metrics=_trial_metrics(result),
+        status=_status([trial]),
+        ended_ms=_ended_ms([trial]),
     )
 
 
-def of_job(results: Iterable[Result], sweep: SweepRecord, folder: Path) -> Child | None:
-    """One run for all seeds: means and medians as metrics, and a result a line in the artifacts."""
-    trials, parts, last = [], 0, 0
-    for result in results:
-        with (folder / part_name(parts)).open("ab") as file:
-            file.write(codec.encode_result(result) + b"\n")
-            last, parts = parts, parts + (file.tell() > _PART_BYTES)
-        trials.append(result.trial)
-    if not trials:
-        return None
-    first, config = trials[0], sweep.configs[trials[0].job]
+def summary_run(trials: list[Trial], sweep: SweepRecord, folder: Path, n_parts: int) -> ChildRun:
+    """The run of a job, with the mean, the spread and the median of each metric over its seeds.
+
+    Its config is written to `folder`, where `write_parts` may have put `n_parts` files.
+    """
+    first = trials[0]
+    config = sweep.configs[first.job]
     _write_config({**config, "seeds": [trial.seed for trial in trials]}, folder)
-    started = max(trial.started_ms for trial in trials)
-    content = digest([(trial.seed, trial.started_ms) for trial in trials])
-    causes = [trial.error for trial in trials if trial.status == FAILED]
-    tags = {"kind": "job", "job": first.job, CONTENT: content, PARTS: str(last + 1)}
-    points: list[tuple[str, float]] = [("trials", len(trials)), ("failed", len(causes))]
-    for name in _FINAL:
-        if summary := summarise(getattr(trial, name) for trial in trials):
-            points += [(name, summary.mean), (f"median/{name}", summary.median)]
-    return Child(
-        first.job,
-        (started, content),
-        _name(first, f"{len(trials)} seeds"),
-        _tags(first, sweep, tags | {"error": "; ".join(dict.fromkeys(causes))}),
-        _params(first, config, {}),
-        _metrics((key, value, started, 0) for key, value in points),
-        *_ending(trials),
+    version = Version(
+        started_ms=max(trial.started_ms for trial in trials),
+        content_hash=digest([(trial.seed, trial.started_ms) for trial in trials]),
+    )
+    values: dict[str, float | None] = {
+        "trials": len(trials),
+        "failed": sum(trial.status == FAILED for trial in trials),
+    }
+    for name in (*_METRICS, *own_metric_names(trials)):
+        if summary := summarise(trial.value(name) for trial in trials):
+            values[name] = summary.mean
+            values[f"sd/{name}"] = summary.sd
+            values[f"median/{name}"] = summary.median
+    tags = {"kind": "job", CONTENT_TAG: version.content_hash, PARTS_TAG: str(n_parts)}
+    return ChildRun(
+        kind="job",
+        key=first.job,
+        version=version,
+        name=_run_name(first, f"{len(trials)} seeds"),
+        tags=_child_tags(trials, sweep, tags),
+        params=_params(first, config, {}),
+        metrics=as_metrics(values, version.started_ms),
+        status=_status(trials),
+        ended_ms=_ended_ms(trials),
     )
 
 
-def _name(trial: Trial, seeds: str) -> str:
-    """The method comes first, since the UI cuts long names short."""
-    method = f"{trial.method} ({trial.variant})" if trial.variant else trial.method
-    words = trial.case.split(", ")
-    noise = f" {trial.noise}" * (trial.noise in words)
-    return f"{method}{noise} {seeds} ({', '.join(word for word in words if word != trial.noise)})"
-
-
-def _tags(trial: Trial, sweep: SweepRecord, own: dict[str, str]) -> dict[str, str]:
-    colour = style(trial.method).colour
-    return _texts({"mlflow.runColor": colour, "sweep_id": sweep.id, "sweep": sweep.name, **own})
-
-
-def _params(trial: Trial, config: dict[str, Any], own: dict[str, Any]) -> list[Param]:
-    params = {name: getattr(trial, name) for name in _LABELS} | own
-    for key, value in flatten(config).items():
-        if key not in _IN_LABELS and value is not None and value != []:
-            params[_safe(key)] = value
-    return [Param(key, value) for key, value in _texts(params).items()]
-
-
-def _ending(trials: list[Trial]) -> tuple[str, int]:
-    status = "FAILED" if any(trial.status == FAILED for trial in trials) else "FINISHED"
-    return status, max(trial.started_ms + round(1000 * (trial.time_s or 0)) for trial in trials)
-
-
-def _trial_metrics(result: Result) -> list[Metric]:
-    """Histories share their keys and count steps from 0, so that the UI overlays them."""
-    trial = result.trial
-    named = len(trial.lam) <= _MOST_NAMED_LAMBDAS
-    lambdas = [f"lambda_{_safe(name)}" for name in trial.lam_names] if named else []
-    final = {name: getattr(trial, name) for name in _FINAL}
-    final |= dict(zip(lambdas, trial.lam, strict=False))
-    points = [(key, value, trial.started_ms, 0) for key, value in final.items()]
-    if result.detail is not None:
-        history = result.detail.history
-        best = np.fmin.accumulate(history.val_err)
-        series = {
-            "time_s": history.time_s,
-            "val_err": history.val_err,
-            "best_val_err": best,
-            "test_err": history.test_err,
-            **{_safe(name): row for name, row in history.extras.items()},
-            **dict(zip(lambdas, history.lam.T, strict=False)),
-        }
-        for step in _telling_steps(best, history.chosen):
-            when = trial.started_ms + round(1000 * history.time_s[step])
-            points += [(f"history/{key}", row[step], when, step) for key, row in series.items()]
-    return _metrics(points)
-
-
-def _telling_steps(best: Floats, chosen: int) -> list[int]:
-    """All of a short history. Of a longer one its ends, its choice, and steps that gained."""
-    if len(best) <= _MOST_STEPS:
-        return list(range(len(best)))
-    gains = np.flatnonzero(best[1:] < best[:-1]) + 1
-    some = np.linspace(0, len(gains) - 1, min(len(gains), _MOST_STEPS - 3)).round().astype(int)
-    return sorted({0, chosen, len(best) - 1, *gains[some].tolist()})
-
-
-def _metrics(points: Iterable[tuple[str, float | None, int, int]]) -> list[Metric]:
-    return [
-        Metric(key, float(value), when, step)
-        for key, value, when, step in points
-        if value is not None and math.isfinite(value)  # MLflow would store inf as 1.8e308
-    ]
-
-
-def _write_config(config: dict[str, Any], folder: Path) -> None:
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    text = yaml.dump(config, Dumper=dumper, sort_keys=False, allow_unicode=True)
-    (folder / "config.yaml").write_bytes(text.encode())
+def write_parts(results: Iterable[Result], folder: Path) -> tuple[list[Trial], int]:
+    """Write one result a line, in files of bounded size. Returns the trials and the file count."""
+    trials = []
+    n_parts = 0
+    is_full = True
+    for result in results:
+        if is_full:
+            n_parts += 1
+        with (folder / part_file(n_parts - 1)).open("ab") as file:
+            file.write(codec.encode_result(result) + b"\n")
+            is_full = file.tell() > _PART_BYTES
+        trials.append(result.trial)
+    return trials, n_parts
 
 
 def sweep_tags(sweep: SweepRecord) -> dict[str, str]:
@@ -206,10 +172,11 @@ def sweep_tags(sweep: SweepRecord) -> dict[str, str]:
         "packages": ", ".join(f"{name} {version}" for name, version in origin.packages.items()),
         "hardware": "; ".join(sorted(set(origin.hardware.values()))),
     }
-    return _texts(tags)
+    return _as_texts(tags)
 
 
 def manifest(sweep: SweepRecord, seeds: dict[str, list[int]]) -> bytes:
+    """All of a sweep but its results, from which it can be loaded again."""
     return codec.dumps(
         name=sweep.name,
         provenance=asdict(sweep.provenance),
@@ -219,10 +186,126 @@ def manifest(sweep: SweepRecord, seeds: dict[str, list[int]]) -> bytes:
     )
 
 
-def _texts(values: dict[str, Any]) -> dict[str, str]:
+def as_metrics(values: dict[str, Any], time_ms: int, step: int = 0) -> list[Metric]:
+    """A metric for each finite value. MLflow refuses None, and would store infinity as 1.8e308."""
+    return [
+        Metric(key, float(value), time_ms, step)
+        for key, value in values.items()
+        if value is not None and math.isfinite(value)
+    ]
+
+
+def _run_name(trial: Trial, seeds: str) -> str:
+    """Such as `grid LN seed 3 (synthetic, l1)`. The UI cuts long names, so the method is first."""
+    words = [f"{trial.method} ({trial.variant})" if trial.variant else trial.method]
+    case_words = trial.case.split(", ")
+    if trial.noise in case_words:
+        case_words.remove(trial.noise)
+        words.append(trial.noise)
+    return f"{' '.join(words)} {seeds} ({', '.join(case_words)})"
+
+
+def _child_tags(trials: list[Trial], sweep: SweepRecord, own: dict[str, str]) -> dict[str, str]:
+    tags = {
+        "mlflow.runColor": style(trials[0].method).colour,
+        "sweep_id": sweep.id,
+        "sweep": sweep.name,
+        "job": trials[0].job,
+        "error": "; ".join(dict.fromkeys(trial.error for trial in trials if trial.error)),
+    }
+    return _as_texts(tags | own)
+
+
+def _params(trial: Trial, config: Config, own: dict[str, Any]) -> list[Param]:
+    params = {name: trial.value(name) for name in _LABELS} | own
+    for key, value in flatten(config).items():
+        if key not in _KEYS_COVERED_BY_LABELS and value is not None and value != []:
+            params[_valid_key(key)] = value
+    return [Param(key, value) for key, value in _as_texts(params).items()]
+
+
+def _status(trials: list[Trial]) -> str:
+    return "FAILED" if any(trial.status == FAILED for trial in trials) else "FINISHED"
+
+
+def _ended_ms(trials: list[Trial]) -> int:
+    return max(_moment_ms(trial, trial.time_s or 0) for trial in trials)
+
+
+def _moment_ms(trial: Trial, seconds: float) -> int:
+    return trial.started_ms + round(1000 * seconds)
+
+
+def _trial_metrics(result: Result) -> list[Metric]:
+    trial = result.trial
+    lambdas = {}
+    if len(trial.lam) <= _MOST_LAMBDAS_AS_METRICS:
+        names = [f"lambda_{_valid_key(name)}" for name in trial.lam_names]
+        lambdas = dict(zip(names, trial.lam, strict=False))
+    final = {name: trial.value(name) for name in _METRICS} | trial.metrics | lambdas
+    metrics = as_metrics(final, trial.started_ms)
+    if result.detail is not None:
+        metrics += _history_metrics(trial, result.detail.history, list(lambdas))
+    return metrics
+
+
+def _history_metrics(trial: Trial, history: History, lambda_keys: list[str]) -> list[Metric]:
+    """All trials use the same keys and count steps from 0, so that the UI overlays them.
+
+    The UI takes a series' last step for its value, so one more step holds the returned model.
+    """
+    series = {
+        "time_s": history.time_s,
+        "val_err": history.val_err,
+        "best_val_err": history.best_val_err,
+        "test_err": history.test_err,
+        **{_valid_key(name): values for name, values in history.extras.items()},
+        **dict(zip(lambda_keys, history.lam.T, strict=False)),
+    }
+    steps = {
+        step: {key: values[step] for key, values in series.items()}
+        for step in _steps_to_log(series["best_val_err"], history.chosen)
+    }
+    steps[len(history.lam)] = steps[history.chosen] | {
+        "time_s": trial.time_s,
+        "val_err": trial.val_err,
+        "best_val_err": series["best_val_err"][-1],
+        "test_err": trial.test_err,  # under cross-validation, the history's are of one fold's model
+    }
+    metrics = []
+    for step, values in steps.items():
+        named = {f"history/{key}": value for key, value in values.items()}
+        metrics += as_metrics(named, _moment_ms(trial, values["time_s"]), step)
+    return metrics
+
+
+def _steps_to_log(best_errors: np.ndarray, chosen: int) -> list[int]:
+    """All of a short history. Of a longer one its ends, its choice, and some improvements."""
+    n_steps = len(best_errors)
+    if n_steps <= _MOST_STEPS:
+        return list(range(n_steps))
+    always = [0, chosen, n_steps - 1]
+    improvements = np.flatnonzero(best_errors[1:] < best_errors[:-1]) + 1
+    n_kept = min(len(improvements), _MOST_STEPS - len(always))
+    evenly_spaced = np.linspace(0, len(improvements) - 1, n_kept).round().astype(int)
+    return sorted({*always, *improvements[evenly_spaced].tolist()})
+
+
+def _write_config(config: Config, folder: Path) -> None:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    text = yaml.dump(config, Dumper=dumper, sort_keys=False, allow_unicode=True)
+    (folder / CONFIG_FILE).write_bytes(text.encode())
+
+
+def _as_texts(values: dict[str, Any]) -> dict[str, str]:
     """PostgreSQL refuses a NUL, and MLflow a long value; the artifacts keep the whole text."""
-    return {k: str(v).replace("\0", "")[:_LONGEST_TEXT] for k, v in values.items() if v != ""}
+    return {
+        key: str(value).replace("\0", "")[:_LONGEST_TEXT]
+        for key, value in values.items()
+        if value != ""
+    }
 
 
-def _safe(key: str) -> str:
-    return "".join(letter if letter.isalnum() or letter in "_.-" else "_" for letter in key)[:200]
+def _valid_key(key: str) -> str:
+    """With an underscore for each character that MLflow refuses in a key."""
+    return "".join(char if char.isalnum() or char in "_.-" else "_" for char in key)[:_LONGEST_KEY]

@@ -1,4 +1,7 @@
-"""A store in a SQLite file: making it, and its speed. Its path has no link in it."""
+"""A store in a SQLite file: creating it safely, and making it quick for the time of a sweep.
+
+Every path here has its links resolved.
+"""
 
 import os
 import shutil
@@ -13,14 +16,18 @@ import sqlalchemy
 from filelock import FileLock
 from mlflow import MlflowClient
 
-from runners.files import replacing
+from runners.store.atomic import replacing
 
-_LOCAL = {"ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay", "apfs", "ntfs"}
+_LOCAL_FILE_SYSTEMS = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay", "apfs", "ntfs")
+}
 """A write-ahead log needs memory that all users of the file share, so one machine's own disk."""
-_BUSY_S = 5
+_BUSY_TIMEOUT_S = 5
+_SIDE_FILE_SUFFIXES = ("-wal", "-shm", "-journal", "-switched")
 _synchronous: dict[str, str] = {}
-"""How often to wait for the disk, for each file that need not do so at every write."""
+"""SQLite's `synchronous` level for each file that need not wait for the disk at every write."""
 _engines = WeakSet[sqlalchemy.Engine]()
+"""MLflow's engines for those files."""
 
 
 @sqlalchemy.event.listens_for(sqlalchemy.Engine, "engine_connect")
@@ -44,61 +51,57 @@ def create(path: Path) -> None:
             draft = Path(folder, "mlflow.db").resolve()
             _synchronous[str(draft)] = "OFF"
             MlflowClient(f"sqlite:///{draft}")
-            settle(draft)
-            for leftover in (
-                "-wal",
-                "-shm",
-                "-journal",
-                "-switched",
-            ):  # of a store that was deleted
-                Path(f"{path}{leftover}").unlink(missing_ok=True)
+            end_fast_writes(draft)
+            for suffix in _SIDE_FILE_SUFFIXES:  # of an earlier store that was deleted
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
             with replacing(path) as scratch:
                 shutil.copyfile(draft, scratch)
 
 
-def opened(path: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(path, _BUSY_S))
+def open_database(path: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(path, _BUSY_TIMEOUT_S))
 
 
 def is_store(path: Path) -> bool:
-    """Asked before reading, since MLflow would write its tables into any other file."""
+    """Whether MLflow has made this file. Ask before reading, since MLflow would write its
+    tables into any other file."""
     if not path.is_file():
         return False
-    with opened(path) as db:
+    with open_database(path) as db:
         return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'runs'").fetchone())
 
 
-def choose_journal(path: Path) -> None:
-    """A write-ahead log for the time of a sweep, on a local disk.
+def begin_fast_writes(path: Path) -> None:
+    """Switch to a write-ahead log for the time of a sweep, if the file is on a local disk.
 
-    A file beside the store says that the log is ours, so that the last of several sweeps, or the
-    next after a crash, knows to end it.
+    A marker file beside the store says that the log is ours, so that the last of several sweeps,
+    or the next after a crash, knows to end it.
     """
-    with suppress(sqlite3.Error, OSError), opened(path) as db:
+    with suppress(sqlite3.Error, OSError), open_database(path) as db:
         mode = db.execute("PRAGMA journal_mode").fetchone()[0]
-        if mode != "wal" and _file_system(path) in _LOCAL:
-            _switched(path).touch()
+        if mode != "wal" and _file_system(path) in _LOCAL_FILE_SYSTEMS:
+            _marker_of(path).touch()
             mode = db.execute("PRAGMA journal_mode = wal").fetchone()[0]
         if mode == "wal":
             # A power cut may then lose the last runs, which a rerun restores, but spoils nothing.
             _synchronous[str(path)] = "NORMAL"
 
 
-def settle(path: Path) -> None:
-    """Leave its journal mode as it was found. While others have it open, only empty the log."""
+def end_fast_writes(path: Path) -> None:
+    """Restore its journal mode. While others have the file open, only empty the log."""
     _synchronous.pop(str(path), None)
     for engine in list(_engines):
         if _file_of(engine) == str(path):
             engine.dispose()
-    with suppress(sqlite3.Error, OSError), opened(path) as db:
+    with suppress(sqlite3.Error, OSError), open_database(path) as db:
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         db.execute("PRAGMA busy_timeout = 0")
-        ours = _switched(path).exists()
-        if ours and db.execute("PRAGMA journal_mode = delete").fetchone()[0] == "delete":
-            _switched(path).unlink()
+        is_ours = _marker_of(path).exists()
+        if is_ours and db.execute("PRAGMA journal_mode = delete").fetchone()[0] == "delete":
+            _marker_of(path).unlink()
 
 
-def _switched(path: Path) -> Path:
+def _marker_of(path: Path) -> Path:
     return Path(f"{path}-switched")
 
 

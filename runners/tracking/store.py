@@ -8,9 +8,9 @@ from pathlib import Path
 
 from mlflow.entities import Run
 
-from runners import codec
 from runners.errors import SweepError
-from runners.records import Experiment, Provenance, Result, SweepRecord
+from runners.store import codec
+from runners.store.records import Experiment, Provenance, Result, SweepRecord
 from runners.tracking import layout
 from runners.tracking.connection import Connection
 from runners.tracking.results import StoredResults
@@ -19,6 +19,8 @@ from runners.tracking.sweep_run import SweepRun
 
 @dataclass(frozen=True)
 class SweepEntry:
+    """A line of `python -m runners.report --list`."""
+
     id: str
     name: str
     started: str
@@ -26,7 +28,10 @@ class SweepEntry:
 
 
 class Store:
-    """Without a `tracking_uri`: MLFLOW_TRACKING_URI, else mlflow.db here. Raises SweepError."""
+    """Opens, saves and loads sweeps. Any method raises SweepError if MLflow cannot be used.
+
+    `tracking_uri` defaults to MLFLOW_TRACKING_URI, or else to mlflow.db in the current folder.
+    """
 
     def __init__(
         self,
@@ -50,31 +55,37 @@ class Store:
         run = self.open(sweep, seeds)
         for trial in sweep.trials:
             run.log([Result(trial, sweep.detail(trial))])
+        run.summarise(sweep)
         run.close("FINISHED")
 
-    def repoint(self) -> None:
+    def update_artifact_addresses(self) -> None:
         """Tell MLflow where the artifacts are, if their folder has moved."""
-        self._connection.repoint()
+        self._connection.update_artifact_addresses()
 
     def sweeps(self) -> list[SweepEntry]:
-        """Newest first."""
+        """All the experiment's sweeps, newest first."""
         return list(map(_entry, self._sweep_runs()))
 
     def load(self, which: str) -> SweepRecord:
         """A sweep by its id, the start of its id, or its name (the newest of that name)."""
         run = self._find(which)
-        sweep_id, connection = run.data.tags["sweep_id"], self._connection
-        data = connection.patiently(
-            lambda: connection.download(run.info.artifact_uri, layout.MANIFEST)
+        sweep_id = run.data.tags["sweep_id"]
+        connection = self._connection
+        data = connection.with_retries(
+            lambda: connection.download(run.info.artifact_uri, layout.MANIFEST_FILE)
         )
         try:
             manifest = codec.loads(data, f"sweep {sweep_id}")
         except ValueError:
             raise SweepError(
-                f"{layout.MANIFEST} of sweep {sweep_id} is damaged in MLflow"
+                f"{layout.MANIFEST_FILE} of sweep {sweep_id} is damaged in MLflow"
             ) from None
         results = StoredResults(connection, sweep_id)
-        keys = (layout.trial_key(job, s) for job, seeds in manifest["seeds"].items() for s in seeds)
+        keys = [
+            layout.trial_key(job, seed)
+            for job, seeds in manifest["seeds"].items()
+            for seed in seeds
+        ]
         return SweepRecord(
             id=sweep_id,
             name=manifest["name"],
@@ -88,10 +99,10 @@ class Store:
     def attach_report(self, sweep_id: str, folder: Path) -> None:
         """Upload `folder` as report/ of the sweep's own run."""
         run = self._find(sweep_id)
-        self._connection.patiently(lambda: self._connection.upload(run.info, folder, "report"))
+        self._connection.with_retries(lambda: self._connection.upload(run.info, folder, "report"))
 
     def _sweep_runs(self) -> list[Run]:
-        runs = self._connection.patiently(lambda: list(self._connection.runs(kind="sweep")))
+        runs = self._connection.with_retries(lambda: list(self._connection.runs(kind="sweep")))
         return [run for run in runs if re.fullmatch(r"[\w-]+", run.data.tags.get("sweep_id", ""))]
 
     def _find(self, which: str) -> Run:
@@ -101,11 +112,12 @@ class Store:
             for run in runs:
                 if run.data.tags.get(tag) == which:
                     return run
-        begun = [run for run in runs if which and run.data.tags["sweep_id"].startswith(which)]
-        if len(begun) != 1:
-            count = "several sweeps" if begun else "no sweep"
-            raise SweepError(f"{which!r} names {count} in MLflow at {self._connection.shown}")
-        return begun[0]
+        by_prefix = [run for run in runs if which and run.data.tags["sweep_id"].startswith(which)]
+        if len(by_prefix) != 1:
+            count = "several sweeps" if by_prefix else "no sweep"
+            store = self._connection.printable_uri
+            raise SweepError(f"{which!r} names {count} in MLflow at {store}")
+        return by_prefix[0]
 
 
 def _entry(run: Run) -> SweepEntry:

@@ -1,177 +1,199 @@
-"""Writing a sweep to MLflow, so that any step can be repeated and leave one run a trial or job."""
+"""Writing one sweep to MLflow: its own run, its trials and its summaries."""
 
 import shlex
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
-from mlflow.entities import Run, RunInfo, RunTag
+from mlflow.entities import Run, RunTag
 
-from runners.records import Result, SweepRecord
+from runners.passwords import hide_password
+from runners.store.provenance import digest
+from runners.store.records import Result, SweepRecord, Trial
 from runners.tracking import layout, sqlite
-from runners.tracking.connection import DEFAULT_URI, Connection
-from runners.tracking.view import saved_view, view_query
+from runners.tracking.address import DEFAULT_URI
+from runners.tracking.child_runs import ChildRuns, create_run
+from runners.tracking.comparison import Comparison, compare_jobs, describe_sweep
+from runners.tracking.connection import Connection
+from runners.tracking.links import Links
+from runners.tracking.view import saved_views
+from runners.trial.job import now_ms
 
-_WRITERS = 8
-"""A server or a database takes so many runs at a time; SQLite takes one."""
-
-
-class _Known(NamedTuple):
-    run_id: str
-    version: tuple[int, str]
-    complete: bool
+_SERVER_WRITERS = 8
+"""A server or a database takes this many runs at a time. SQLite takes one."""
+_DESCRIPTION_TAG = "mlflow.note.content"
+_DESCRIPTION_HASH_TAG = "admmbda.description_hash"
+"""Tells a description that we wrote from one that a user has edited in the UI."""
+_COMPARISON_HASH_TAG = "admmbda.comparison_hash"
 
 
 class SweepRun:
-    """The sweep's own run, with a child `per` trial or job. A run is closed last of all."""
+    """An open sweep in MLflow. Opening it again resumes it, and any step can be repeated.
+
+    `per` is the sweep's `mlflow.per`, and `seeds` has each job's seeds under its key.
+    """
 
     def __init__(
         self, connection: Connection, sweep: SweepRecord, seeds: dict[str, list[int]], per: str
     ) -> None:
-        self._connection, self._client = connection, connection.client
-        self._sweep, self._seeds, self._per = sweep, seeds, per
-        self.writers = 1 if connection.file else _WRITERS
-        self._suspect: set[str] = set()
-        if connection.file:
-            sqlite.choose_journal(connection.file)
+        self._connection = connection
+        self._client = connection.client
+        self._sweep = sweep
+        self._seeds = seeds
+        self._per = per
+        self.n_writers = 1 if connection.sqlite_file else _SERVER_WRITERS
+        if connection.sqlite_file:
+            sqlite.begin_fast_writes(connection.sqlite_file)
         try:
-            connection.repoint()
-            connection.patiently(self._begin)
+            connection.update_artifact_addresses()
+            connection.with_retries(self._open)
             self.refresh()
         except BaseException:
-            self._settle()
+            self._end_fast_writes()
             raise
-
-    def _begin(self) -> None:
-        connection, sweep = self._connection, self._sweep
-        found = next(connection.runs(kind="sweep", sweep_id=sweep.id), None)
-        remote = found and connection.local(found.info.artifact_uri) is None
-        if found and remote and not self._client.list_artifacts(found.info.run_id):
-            # Its artifacts were deleted, and so perhaps were those of its children.
-            self._suspect = {run.info.run_id for run in self._children()}
-        self._info = found.info if found else self._create(sweep.name, layout.sweep_tags(sweep))
-        self._describe(sweep)
-        self._client.set_experiment_tag(connection.experiment_id, *saved_view(sweep))
-        self._client.update_run(self._info.run_id, status="RUNNING")
+        self.links = Links(connection.experiment_id, sweep.id, self._info.run_id, per)
 
     def refresh(self) -> None:
         """Learn what MLflow holds. After a fault, a request may have been carried out unseen."""
-        self._connection.patiently(self._refresh)
-
-    def _refresh(self) -> None:
-        self._known: dict[str, _Known] = {}
-        spare: list[str] = []
-        orphans = []
-        for run in self._children():
-            info, tags = run.info, run.data.tags
-            version = info.start_time, tags.get(layout.CONTENT, "")
-            known = _Known(info.run_id, version, info.status != "RUNNING" and self._has_files(info))
-            rival = self._known.get(tags[self._per], known)
-            kept = max(rival, known, key=lambda each: (each.version, each.complete))
-            self._known[tags[self._per]] = kept
-            spare += {rival.run_id, known.run_id} - {kept.run_id}
-            orphans += [info.run_id] * (tags.get(layout.PARENT) != self._info.run_id)
-        for run_id in orphans:  # the sweep's own run was deleted, and has been made anew
-            self._client.set_tag(run_id, layout.PARENT, self._info.run_id, synchronous=True)
-        for run_id in spare:
-            self._client.delete_run(run_id)
-
-    def _children(self) -> Iterator[Run]:
-        return self._connection.runs(kind=self._per, sweep_id=self._sweep.id)
-
-    def _has_files(self, run: RunInfo) -> bool:
-        home = self._connection.local(run.artifact_uri)
-        if home is None:
-            return run.run_id not in self._suspect
-        return (home / (layout.SOLUTION if self._per == "trial" else layout.part_name(0))).exists()
+        self._connection.with_retries(self._children.refresh)
 
     def log(self, results: Iterable[Result]) -> None:
-        """Make one run hold this trial, or these of one job. An earlier attempt is replaced."""
-        client, lay_out = self._client, layout.of_trial if self._per == "trial" else layout.of_job
-        with self._connection.explaining(), _folder() as folder:
-            if (child := lay_out(results, self._sweep, folder)) is None:
+        """Store a trial's result or, under `per=job`, all the results of one job."""
+        with self._connection.explaining_errors(), _scratch_folder() as folder:
+            if self._per == "trial":
+                for result in results:
+                    self._children.write(layout.trial_run(result, self._sweep, folder), folder)
                 return
-            known = self._known.get(child.key)
-            if known is not None and known.version == child.version:
-                if known.complete:
-                    return
-                info = client.get_run(known.run_id).info
-            else:
-                if known is not None:
-                    client.delete_run(known.run_id)
-                tags = child.tags | {layout.PARENT: self._info.run_id}
-                info = self._create(child.name, tags, child.version[0])
-            client.log_batch(info.run_id, child.metrics, child.params, synchronous=True)
-            self._connection.upload(info, folder)
-            client.set_terminated(info.run_id, child.status, child.ended_ms)
-        self._suspect.discard(info.run_id)
-        self._known[child.key] = _Known(info.run_id, child.version, True)
+            trials, n_parts = layout.write_parts(results, folder)
+            if trials:
+                summary = layout.summary_run(trials, self._sweep, folder, n_parts)
+                self._children.write(summary, folder)
 
-    def close(self, status: str, sweep: SweepRecord | None = None) -> None:
-        """End with MLflow's FINISHED, FAILED or KILLED, recording where the trials ran."""
-        if sweep is not None:
-            self._connection.patiently(lambda: self._describe(sweep))
-        self._connection.patiently(lambda: self._client.set_terminated(self._info.run_id, status))
-        self._settle()
+    def summarise(self, sweep: SweepRecord) -> None:
+        """Write the summaries and the sweep's description, once `sweep` has all its trials."""
+        if self._per == "trial":
+            self._connection.with_retries(lambda: self._write_summary_runs(sweep))
+        self._connection.with_retries(lambda: self._compare_summary_runs(sweep))
+        self._connection.with_retries(lambda: self._write_own_run(sweep, with_description=True))
 
-    def _settle(self) -> None:
-        if self._connection.file:
-            sqlite.settle(self._connection.file)
-
-    def remark(self) -> str | None:
-        """What to tell of a store that others share, if its artifacts land on this machine."""
-        connection = self._connection
-        home = (
-            None if connection.file or connection.given else connection.local(connection.artifacts)
+    def close(self, status: str) -> None:
+        """End the sweep's run with MLflow's FINISHED, FAILED or KILLED."""
+        self._connection.with_retries(
+            lambda: self._client.set_terminated(self._info.run_id, status)
         )
-        if home is None:
+        self._end_fast_writes()
+
+    def note_on_artifacts(self) -> str | None:
+        """A warning for a store that others share, if its artifacts land on this machine."""
+        connection = self._connection
+        if connection.sqlite_file or connection.location_was_chosen:
+            return None
+        folder = connection.local_folder(connection.artifact_location)
+        if folder is None:
             return None
         return (
-            f"MLflow's artifacts go to {home} on this machine, so others who use "
-            f"{connection.shown} can rebuild the report only if they see that folder. For another "
-            "place, set mlflow.artifact_location and a new mlflow.experiment."
+            f"MLflow's artifacts go to {folder} on this machine, so others who use "
+            f"{connection.printable_uri} can rebuild the report only if they see that folder. For "
+            "another place, set mlflow.artifact_location and a new mlflow.experiment."
         )
 
     def ui_command(self) -> str | None:
-        """What starts the UI; None where a server already runs it."""
-        uri = self._connection.shown
+        """The command that starts the UI; None where a server already runs it."""
+        uri = self._connection.printable_uri
         if uri.startswith(("http://", "https://")):
             return None
-        return "mlflow ui" + (
-            "" if uri == DEFAULT_URI else f" --backend-store-uri {shlex.quote(uri)}"
-        )
+        if uri == DEFAULT_URI:
+            return "mlflow ui"
+        return f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
 
-    def link(self, ui_url: str | None = None) -> str:
-        """The runs table, on this sweep."""
-        return f"{self._page(ui_url)}?{view_query(self._sweep)}"
+    def ui_address(self, ui_url: str | None = None) -> str:
+        """What goes before one of `links`: `ui_url`, or else where the UI is by default."""
+        default = "http://127.0.0.1:5000" if self.ui_command() else self._connection.printable_uri
+        return hide_password(ui_url or default).rstrip("/") + "/"
 
-    def report_link(self, ui_url: str | None = None) -> str:
-        """The artifacts of the sweep's own run."""
-        return f"{self._page(ui_url)}/{self._info.run_id}/artifacts?workflowType=machine_learning"
+    def _open(self) -> None:
+        connection = self._connection
+        sweep = self._sweep
+        earlier = next(connection.runs(kind="sweep", sweep_id=sweep.id), None)
+        if earlier is None:
+            self._info = create_run(connection, sweep.name, layout.sweep_tags(sweep))
+        else:
+            self._info = earlier.info
+        run_id = self._info.run_id
+        self._children = ChildRuns(connection, sweep.id, run_id)
+        is_on_server = connection.local_folder(self._info.artifact_uri) is None
+        if earlier is not None and is_on_server and not self._client.list_artifacts(run_id):
+            self._children.assume_artifacts_lost()
+        for key, view in saved_views(sweep, self._per).items():
+            self._client.set_experiment_tag(connection.experiment_id, key, view)
+        self._client.update_run(run_id, status="RUNNING")
+        self._write_own_run(sweep, with_description=False)
 
-    def _page(self, ui_url: str | None) -> str:
-        usual = "http://127.0.0.1:5000" if self.ui_command() else self._connection.shown
-        return (
-            f"{(ui_url or usual).rstrip('/')}/#/experiments/{self._connection.experiment_id}/runs"
-        )
-
-    def _create(self, name: str, tags: dict[str, str], started_ms: int | None = None) -> RunInfo:
-        experiment = self._connection.experiment_id
-        return self._client.create_run(
-            experiment, started_ms, tags | {layout.USER: layout.user()}, name[: layout.LONGEST_NAME]
-        ).info
-
-    def _describe(self, sweep: SweepRecord) -> None:
-        tags = [RunTag(key, value) for key, value in layout.sweep_tags(sweep).items()]
-        self._client.log_batch(self._info.run_id, tags=tags, synchronous=True)
-        with _folder() as folder:
-            (folder / layout.MANIFEST).write_bytes(layout.manifest(sweep, self._seeds))
+    def _write_own_run(self, sweep: SweepRecord, with_description: bool) -> None:
+        tags = layout.sweep_tags(sweep)
+        if with_description:
+            run = self._client.get_run(self._info.run_id)
+            tags |= _description_tags(run, describe_sweep(sweep, self.links))
+        self._client.log_batch(self._info.run_id, tags=_as_run_tags(tags), synchronous=True)
+        with _scratch_folder() as folder:
+            (folder / layout.MANIFEST_FILE).write_bytes(layout.manifest(sweep, self._seeds))
             self._connection.upload(self._info, folder)
+
+    def _write_summary_runs(self, sweep: SweepRecord) -> None:
+        self._children.refresh(["job"])  # an earlier try at this step may have left some
+        trials_by_job = defaultdict(list)
+        for trial in sweep.trials:
+            trials_by_job[trial.job].append(trial)
+
+        def write(trials: list[Trial]) -> None:
+            with _scratch_folder() as folder:
+                self._children.write(layout.summary_run(trials, sweep, folder, n_parts=0), folder)
+
+        with ThreadPoolExecutor(self.n_writers) as writers:
+            list(writers.map(write, trials_by_job.values()))
+
+    def _compare_summary_runs(self, sweep: SweepRecord) -> None:
+        comparisons = compare_jobs(sweep, self.links)
+        runs = list(self._connection.runs(kind="job", sweep_id=sweep.id))
+
+        def write(run: Run) -> None:
+            if comparison := comparisons.get(run.data.tags["job"]):
+                self._add_comparison(run, comparison)
+
+        with ThreadPoolExecutor(self.n_writers) as writers:
+            list(writers.map(write, runs))
+
+    def _add_comparison(self, run: Run, comparison: Comparison) -> None:
+        """It changes with the other jobs and with `reference`, so it is logged over any earlier."""
+        content_hash = digest(vars(comparison))
+        if run.data.tags.get(_COMPARISON_HASH_TAG) == content_hash:
+            return
+        tags = comparison.tags | _description_tags(run, comparison.description)
+        tags[_COMPARISON_HASH_TAG] = content_hash
+        metrics = layout.as_metrics(comparison.metrics, now_ms())
+        self._client.log_batch(run.info.run_id, metrics, tags=_as_run_tags(tags), synchronous=True)
+
+    def _end_fast_writes(self) -> None:
+        if self._connection.sqlite_file:
+            sqlite.end_fast_writes(self._connection.sqlite_file)
+
+
+def _description_tags(run: Run, description: str) -> dict[str, str]:
+    """The tags that set a run's description; none if a user has written or edited it."""
+    present = run.data.tags.get(_DESCRIPTION_TAG)
+    if present and digest(present) != run.data.tags.get(_DESCRIPTION_HASH_TAG):
+        return {}
+    return {_DESCRIPTION_TAG: description, _DESCRIPTION_HASH_TAG: digest(description)}
+
+
+def _as_run_tags(tags: dict[str, str]) -> list[RunTag]:
+    return [RunTag(key, value) for key, value in tags.items()]
 
 
 @contextmanager
-def _folder() -> Iterator[Path]:
+def _scratch_folder() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
         yield Path(name)

@@ -1,37 +1,90 @@
-"""The saved view of a sweep in MLflow's UI: which runs, columns and charts its link opens on."""
+"""The saved views of a sweep in MLflow's UI: which runs, columns and charts each link opens on."""
 
 import json
 import time
+from typing import Any
 
-from runners.records import SweepRecord
+from runners.store.records import SweepRecord
+from runners.tracking.comparison import ORDER_TAG, VERDICT_TAG
 
-_COLUMNS = (
-    *(f"metrics.`{name}`" for name in ("time_s", "val_err", "test_err", "nnz")),
-    *(f"params.`{name}`" for name in ("method", "noise", "seed", "status")),
-)
-_NAME = "attributes.`Run Name`"
-# The UI prints every digit, so a narrow column cuts the exponent off. It applies a width only to
-# a column that has a place in the order.
-_WIDTHS = {_NAME: 280, "metrics.`val_err`": 190, "metrics.`test_err`": 190, "params.`method`": 150}
-_CHARTS = {
-    "Histories": ("LINE", ("history/best_val_err", "history/test_err")),
-    "Results": ("BAR", ("test_err", "time_s")),
+_LEAST_CHART_HEIGHT = 360
+_HEIGHT_PER_BAR = 14
+_NAME_COLUMN = "attributes.`Run Name`"
+_EXPONENT_WIDTH = 190
+"""The UI prints every digit, so a column of fewer pixels cuts an error's exponent off."""
+_SUMMARY_COLUMNS = {
+    "metrics.`rank/test_err`": 120,
+    "metrics.`relative/test_err`": 140,
+    "metrics.`relative/time_s`": 130,
+    f"tags.`{VERDICT_TAG}`": 220,
+    "metrics.`test_err`": _EXPONENT_WIDTH,
+    "metrics.`sd/test_err`": _EXPONENT_WIDTH,
+    "metrics.`time_s`": 170,
+    "metrics.`trials`": 80,
+    "params.`method`": 150,
+    "params.`case`": 260,
 }
+_TRIAL_COLUMNS = {
+    "metrics.`time_s`": 170,
+    "metrics.`val_err`": _EXPONENT_WIDTH,
+    "metrics.`test_err`": _EXPONENT_WIDTH,
+    "metrics.`nnz`": 80,
+    "params.`method`": 150,
+    "params.`noise`": 80,
+    "params.`seed`": 80,
+    "params.`status`": 130,
+}
+"""The columns in their order, and the width of each in pixels."""
 
 
-def saved_view(sweep: SweepRecord) -> tuple[str, str]:
-    """The key and the value of the experiment's tag that holds the view."""
-    state = {
-        "searchFilter": f"tags.sweep_id = '{sweep.id}'",
-        # In the order of creation, the UI would fold the trials away under the sweep's run.
-        "orderByKey": "metrics.`test_err`",
+def saved_views(sweep: SweepRecord, per: str) -> dict[str, str]:
+    """The experiment's tags that hold the views of the summaries and of any trials."""
+    summaries = _state(sweep, "job", f"tags.`{ORDER_TAG}`", _SUMMARY_COLUMNS)
+    summaries |= _charts("BAR", ["relative/test_err", "relative/time_s"], _bars_height(sweep))
+    summaries["runsHiddenMode"] = "SHOW_ALL"  # by default, only ten runs are charted
+    views = {sweep.id: _view(sweep.name, summaries)}
+    if per == "trial":
+        trials = _state(sweep, "trial", "tags.`trial`", _TRIAL_COLUMNS)
+        trials |= _charts("LINE", ["history/best_val_err", "history/test_err"], _LEAST_CHART_HEIGHT)
+        views[f"{sweep.id}-trials"] = _view(f"Trials of {sweep.name}", trials)
+    return {f"mlflow.sharedViewState.{key}": view for key, view in views.items()}
+
+
+def _bars_height(sweep: SweepRecord) -> int:
+    """A height in pixels at which every bar of the 100 runs that the UI loads can be read."""
+    return _LEAST_CHART_HEIGHT + _HEIGHT_PER_BAR * min(len(sweep.configs), 100)
+
+
+def _view(name: str, state: dict[str, Any]) -> str:
+    created_ms = int(time.time() * 1000)
+    return json.dumps({"name": name[:100], "createdAt": created_ms, "state": json.dumps(state)})
+
+
+def _state(sweep: SweepRecord, kind: str, order: str, widths: dict[str, int]) -> dict[str, Any]:
+    return {
+        "searchFilter": f"tags.sweep_id = '{sweep.id}' and tags.kind = '{kind}'",
+        # The UI loads 100 runs at a time, so an order by outcome would hide the worst.
+        "orderByKey": order,
         "orderByAsc": True,
-        "selectedColumns": _COLUMNS,
-        "columnOrder": [_NAME, "runDateAndNestInfo", *_COLUMNS, "duration"],
-        "columnWidths": _WIDTHS,
+        "selectedColumns": list(widths),
+        # It applies a width only to a column that has a place in the order.
+        "columnOrder": [_NAME_COLUMN, *widths, "runDateAndNestInfo", "duration"],
+        "columnWidths": {_NAME_COLUMN: 280, **widths},
+    }
+
+
+def _charts(kind: str, metrics: list[str], height: int) -> dict[str, Any]:
+    section = "Comparison"
+    return {
         "compareRunSections": [
-            {"uuid": name, "name": name, "display": True, "isReordered": True, "columns": 1}
-            for name in _CHARTS
+            {
+                "uuid": section,
+                "name": section,
+                "display": True,
+                "isReordered": True,
+                "columns": 2,
+                "cardHeight": height,
+            }
         ],
         "compareRunCharts": [
             {
@@ -43,18 +96,7 @@ def saved_view(sweep: SweepRecord) -> tuple[str, str]:
                 "xAxisKey": "step",
                 "lineSmoothness": 0,
             }
-            for section, (kind, metrics) in _CHARTS.items()
             for metric in metrics
         ],
         "isAccordionReordered": True,
     }
-    view = {
-        "name": sweep.name[:100],
-        "createdAt": int(time.time() * 1000),
-        "state": json.dumps(state),
-    }
-    return f"mlflow.sharedViewState.{sweep.id}", json.dumps(view)
-
-
-def view_query(sweep: SweepRecord) -> str:
-    return f"workflowType=machine_learning&viewStateShareKey={sweep.id}"

@@ -10,7 +10,7 @@ import pytest
 
 from admmbda import BilevelRegressor, solve
 from admmbda.cli import main
-from runners import codec
+from runners.store import codec
 from tests.core.reference import minimise, regression
 from tests.released import extending_0_1 as manual
 from tests.runner.support import QUICK, TINY, plan_of, results_of

@@ -9,13 +9,13 @@ import pytest
 from click.testing import CliRunner
 from mlflow.db import commands
 
-from runners import codec
-from runners.journal import open_journal
 from runners.report import write_report
 from runners.report.__main__ import main
 from runners.report.cases import gather
+from runners.store import codec
+from runners.store.journal import open_journal
 from runners.tracking import Store
-from runners.trial import Job
+from runners.trial.job import Job
 from tests.report.conftest import made_up_sweep
 from tests.runner.support import TINY, connect, plan_of, read_rows
 
@@ -71,10 +71,10 @@ def test_a_reused_baseline_is_one_row_of_the_whole_report(release, tmp_path):
     commit, folder = release
     sweeps = list(loaded(folder).values())
     (case,) = gather(sweeps)
-    labels = [entry.label.partition("=")[0] for entry in case.entries]
+    labels = [entry.label.partition("=")[0] for entry in case.methods]
     assert labels == ["admm_bda", "grid", *["mine.select code"] * 2 * (commit == "377200b")]
     page = write_report(sweeps, tmp_path).read_text(encoding="utf-8")
-    assert page.count("<img") == 4 and "Time to quality" in page
+    assert page.count("<img") == 5 and "Time to quality" in page
 
 
 def test_the_store_takes_new_sweeps_and_mlflows_ui_finds_the_old(release, tmp_path):

@@ -6,8 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from runners.quality import closing_in
-from runners.records import FAILED, OK, Detail, Experiment, History, Provenance, SweepRecord, Trial
+from runners.store.records import (
+    FAILED,
+    OK,
+    Detail,
+    Experiment,
+    History,
+    Provenance,
+    SweepRecord,
+    Trial,
+)
+from runners.trial.quality import last_improvements
 
 # Each method's time and test error, as multiples of the seed's own.
 FACTORS = {"admm_bda": (1, 1), "grid": (30, 1.5), "optuna": (12, 2)}
@@ -76,7 +85,7 @@ def made_up_sweep(
 
     for i, trial in enumerate(trials):
         if found := detail(trial):
-            times, errors = closing_in(found.history.time_s, found.history.val_err)
+            times, errors = last_improvements(found.history.time_s, found.history.val_err)
             trials[i] = replace(trial, closing_times=times, closing_errors=errors)
 
     provenance = Provenance(

@@ -42,7 +42,7 @@ def test_mlflow_alone_gives_the_same_files_byte_for_byte(stored, report, tmp_pat
     first, _ = sweeps = stored[1]
     assert report(first.id[:10], NAME, "first", "--out", "rebuilt")[0] == 0
     original = contents(write_report(sweeps, tmp_path / "original").parent)
-    assert len(original) == 15
+    assert len(original) == 17
     assert contents(tmp_path / "rebuilt/report") == original
 
 

@@ -3,9 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from runners.compose import compose
-from runners.plan import make_plan
-from runners.trial import make_data, make_loss, make_penalty, make_problem
+from tests.runner.support import data_of, plan_of, printed_configs, problem_of
 
 PAPER = Path(__file__).parents[3] / "shared/design/paper.tex"
 NAMES = {
@@ -16,10 +14,6 @@ NAMES = {
     "ADMM-BDA": "admm_bda",
 }
 NORMS = [("LN", "l1"), ("GN", "l2"), ("UN", "linf")]
-
-
-def plan_of(experiment):
-    return make_plan(compose([f"experiment={experiment}"]))
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
@@ -33,7 +27,7 @@ def test_the_papers_figures_are_those_it_prints(number):
             method = next(ours for theirs, ours in NAMES.items() if theirs in row)
             numbers = re.findall(r"\d+\.\d+(?:e-\d+)?", row)
             printed.append([method, *map(float, numbers)])
-    blocks = compose([f"experiment=table{number}"])[0]["experiment"]["paper"]
+    blocks = printed_configs(f"experiment=table{number}")[0]["experiment"]["paper"]
     kept = [
         [method, *figures["time_s"], *figures["val_err"], *figures["test_err"]]
         for block in blocks
@@ -54,7 +48,7 @@ def test_the_papers_figures_are_those_it_prints(number):
     ],
 )
 def test_a_table_runs_every_row_of_the_papers_20_times(name, problem, cases):
-    plan = plan_of(name)
+    plan = plan_of(f"experiment={name}")
     run = [job.labels for job in plan.jobs]
     assert {(j["problem"], j["noise"], j["loss"]) for j in run} == {(problem, *c) for c in cases}
     assert all(seeds == list(range(20)) for seeds in plan.seeds.values())
@@ -65,23 +59,22 @@ def test_a_table_runs_every_row_of_the_papers_20_times(name, problem, cases):
 
 
 def built(job):
-    data = make_data(job.config, 0, None)
-    loss, penalty = make_loss(job.config), make_penalty(job.config, data)
-    return data, make_problem(job.config, data, loss, penalty)
+    data = data_of(job)
+    return data, problem_of(job, data)
 
 
 def test_groups_has_31_hyperparameters_and_gives_optuna_100_trials():
-    plan = plan_of("groups")
+    plan = plan_of("experiment=groups")
     jobs = {job.labels["method"]: job for job in plan.jobs}
     data, problem = built(jobs["optuna"])
     assert data.X_train.shape == data.X_val.shape == (100, 300)
     assert (len(problem.names), len(set(data.groups[data.coef_true != 0]))) == (31, 3)
-    assert jobs["optuna"].config["method"]["trials"] == 100
+    assert jobs["optuna"].config.method.arguments["trials"] == 100
     assert len(plan) == 20 * len(jobs) and {"admm_bda", "grid"} <= jobs.keys()
 
 
 def test_hyperparameters_goes_from_2_to_1000_on_the_same_data():
-    plan = plan_of("hyperparameters")
+    plan = plan_of("experiment=hyperparameters")
     cases = [built(job) for job in plan.jobs if job.labels["method"] == "admm_bda"]
     assert [len(problem.names) for _, problem in cases] == [2, 11, 26, 101, 1000]
     assert len({data.y_train.tobytes() for data, _ in cases}) == 1

@@ -5,9 +5,10 @@ import re
 import pytest
 from matplotlib.image import imread
 
-from runners.records import Experiment
-from runners.report import figures, terminal_table, write_report
+from runners.report import terminal_table, write_report
+from runners.report.figures.progress import MOST_SEEDS
 from runners.report.palette import STYLES
+from runners.store.records import Experiment
 
 NAME = "../<img src=x onerror='document.title=1'> $\\frac$ {{ 7 * 7 }} 体重.csv"
 
@@ -32,7 +33,7 @@ def test_the_folder_has_the_page_the_tables_and_each_figure_twice(page):
     assert [re.sub(r"-.*\.", ".", name) for name in files] == [
         *(
             f"report/figures/{kind}.{suffix}"
-            for kind in ("coefficients", "evaluations", "paths", "progress")
+            for kind in ("coefficients", "evaluations", "overview", "paths", "progress")
             for suffix in ("pdf", "png")
         ),
         *("report/index.html", "report/table.md", "report/table.tex"),
@@ -51,7 +52,8 @@ def test_the_page_stands_alone_fits_the_screen_and_shows_names_as_text(page, bro
     tab.on("request", lambda request: requests.append(request.url))
     tab.goto(page.as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
-    assert tab.evaluate("[...document.images].map(image => image.naturalWidth)") == [800] * 4
+    widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert widths == [1600, 800, 800, 800, 800]
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
     assert tab.title() == tab.inner_text("h1") == NAME
     assert tab.locator("td strong").count() == 3
@@ -74,7 +76,7 @@ def test_a_sweep_with_no_result_still_has_a_report(make_sweep, tmp_path, seeds):
 def test_errors_that_a_log_axis_cannot_show_do_not_stop_the_report(make_sweep, tmp_path, error):
     odd = {"test_err": error, "val_err": error, "floor_err": None, "mean_err": error}
     sweep = make_sweep({"admm_bda": (1, 1), "grid": (2, 2)}, seeds=[0, 1], change=lambda *_: odd)
-    assert write_report([sweep], tmp_path).read_text(encoding="utf-8").count("<img") == 4
+    assert write_report([sweep], tmp_path).read_text(encoding="utf-8").count("<img") == 5
     assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report/table.md").read_text("utf-8"))
 
 
@@ -84,7 +86,7 @@ def test_a_new_report_replaces_old_figures_and_leaves_other_files(make_sweep, tm
     (folder / "progress-bodyfat-LN.png").touch()
     (folder / "mine.png").touch()
     page = write_report([make_sweep()], tmp_path, figure_cases=0)
-    assert [path.name for path in folder.iterdir()] == ["mine.png"]
+    assert {path.stem for path in folder.iterdir()} == {"mine", "overview-methods"}
     assert "Cases without figures: 1" in page.read_text(encoding="utf-8")
 
 
@@ -97,6 +99,6 @@ def test_a_large_sweep_is_all_in_the_tables_but_few_details_are_read(make_sweep,
         return sweep.detail(trial)
 
     page = write_report([dataclasses.replace(sweep, detail=detail)], tmp_path, figure_cases=1)
-    assert len(set(read)) == 2 * figures.MOST_SEEDS
+    assert len(set(read)) == 2 * MOST_SEEDS
     html = page.read_text(encoding="utf-8")
     assert "over 250 seeds" in html and "over the first 20 seeds" in html

@@ -11,7 +11,8 @@ from markdown_it import MarkdownIt
 
 from runners.report import escaping, tables, terminal_table
 from runners.report.cases import gather
-from runners.report.formats import as_latex, as_markdown
+from runners.report.formats import as_markdown
+from runners.report.latex import as_latex
 
 AWKWARD = r"[a]*b* 50% R&D_x #1 $y$ {z} ~^ <b>|\input{x}"
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
@@ -44,7 +45,7 @@ def test_a_markdown_cell_reads_back_as_its_text(text):
 
 
 def test_the_markdown_table_parses_with_its_marks(make_sweep):
-    table = tables.results(gather([make_sweep(cases=[AWKWARD, "plain"])]))
+    table = tables.results_table(gather([make_sweep(cases=[AWKWARD, "plain"])]))
     html = MARKDOWN.render(as_markdown(table))
     assert html.count("<tr>") == 1 + 2 * 5
     assert html.count("<strong>0.0350 ± 0.0187</strong>") == 2
@@ -55,7 +56,7 @@ def test_the_markdown_table_parses_with_its_marks(make_sweep):
 def test_latex_tables_compile_fit_the_page_and_show_their_text(make_sweep, tmp_path):
     names = [AWKWARD, "größe λ₁ 体重 🙂", "long " * 400, *(f"case {i}" for i in range(15))]
     cases = gather([make_sweep({"admm_bda": (1, 1), "[mine]": (2, 2)}, cases=names)])
-    made = tables.results(cases), tables.comparisons(cases), tables.outcomes(cases)
+    made = tables.results_table(cases), tables.ratios_table(cases), tables.outcomes_table(cases)
     body = "\n".join(as_latex(table, f"tab:{number}") for number, table in enumerate(made))
     text, log = typeset(body, tmp_path)
     assert "Overfull" not in log and "Float too large" not in log

@@ -6,7 +6,8 @@ from functools import partial
 
 import pytest
 
-from runners import modules, provenance, report
+from runners import driver
+from runners.store import provenance, sources
 from runners.sweep import main
 from tests.runner.support import PARTS, Process, Stage, new_store
 
@@ -52,8 +53,10 @@ def forget(tmp_path):
     """Makes this process read the user's code anew, as the next command would."""
 
     def forget():
-        provenance.code_here.cache_clear()
-        modules.hash_of.cache_clear()
+        provenance.code_version.cache_clear()
+        provenance.library_versions.cache_clear()
+        sources.hash_source.cache_clear()
+        sources._read_once.cache_clear()
         for name, module in list(sys.modules.items()):
             if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
                 del sys.modules[name]
@@ -71,7 +74,7 @@ def sweep_here(stage, forget, monkeypatch, capsys):
     monkeypatch.syspath_prepend(stage.folder)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(report, "write_report", partial(report.write_report, figure_cases=0))
+    monkeypatch.setattr(driver, "write_report", partial(driver.write_report, figure_cases=0))
 
     def run(*words, code=0):
         forget()

@@ -15,11 +15,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from runners.compose import compose
-from runners.plan import make_plan
+from runners.config.compose import Command, compose
+from runners.plan.plan import make_plan
 from runners.tracking import Store
 from runners.tracking.connection import Connection
-from runners.trial import run_trial
+from runners.trial.data import arrange_for_model, make_data
+from runners.trial.problem import make_loss, make_penalty, make_problem
+from runners.trial.run import run_trial
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = Path(__file__).with_name("parts.py")
@@ -29,14 +31,32 @@ QUICK = ["model=elastic_net", "penalty=lasso", "method=grid", "method.points=4"]
 PATIENCE = 240
 
 
-def plan_of(*words, config_dir=None):
+def plan_of(*words, config_dir=None, config_name=None):
     overrides = [word for word in words if word != "-m"]
-    return make_plan(compose(overrides, "-m" in words, config_dir), overrides)
+    return make_plan(compose(Command(overrides, "-m" in words, config_dir, config_name)))
 
 
 def results_of(plan):
     """The plan's trials, run here one after another."""
-    return [run_trial(job, seed, plan.tables.get(job.table)) for job, seed in plan]
+    return [run_trial(job, seed, plan.file_rows.get(job.file_digest)) for job, seed in plan]
+
+
+def data_of(job, seed=0, file_rows=None):
+    """The rows that a trial's model gets."""
+    case = job.config.case
+    return arrange_for_model(make_data(case, seed, file_rows), case)
+
+
+def problem_of(job, data):
+    case = job.config.case
+    return make_problem(case, data, make_loss(case), make_penalty(case, data))
+
+
+def printed_configs(*words, **options):
+    """What `--cfg job` prints for each combination."""
+    overrides = [word for word in words if word != "-m"]
+    command = Command(overrides, "-m" in words, **options)
+    return [combination.all_keys for combination in compose(command).combinations]
 
 
 def bare_environment():

@@ -11,15 +11,18 @@ import pytest
 import yaml
 
 from admmbda import BilevelClassifier, BilevelRegressor
-from runners import CONF, report, trial
+from runners import CONF, driver
 from runners.errors import SweepError
 from runners.tracking import Store
+from runners.trial.run import run_trial
 from tests.runner.support import (
     QUICK,
     ROOT,
     TINY,
     connect,
+    data_of,
     plan_of,
+    problem_of,
     read_rows,
     results_of,
 )
@@ -41,7 +44,7 @@ def mine(tmp_path, monkeypatch):
 
 
 def methods_of(plan):
-    return [job.config["method"] for job in plan.jobs]
+    return [job.config.method.as_dict() for job in plan.jobs]
 
 
 def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here, monkeypatch):
@@ -61,7 +64,7 @@ def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here
     (folder / "my_conf" / "experiment").mkdir(parents=True)
     (folder / "my_conf" / "experiment" / "study.yaml").write_text(block("yaml"))
     command = ["--config-dir", "my_conf", "experiment=study", "repeats=2", "out=out"]
-    monkeypatch.setattr(report, "write_report", partial(report.write_report, figure_cases=1))
+    monkeypatch.setattr(driver, "write_report", partial(driver.write_report, figure_cases=1))
     sweep_here(*command, "budget.evaluations=14")
     rows = read_rows(folder / "out")
     assert {(row["problem"], row["method"], row["status"]) for row in rows} == {
@@ -70,8 +73,9 @@ def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here
         for method in ("admm_bda", "optuna", "walk")
     }
     page = (folder / "out" / "report" / "index.html").read_text(encoding="utf-8")
-    places = ['class="finding"', "Mean rank over 7 data sets", 'id="profile-', 'id="progress-']
-    places = [page.index(text) for text in [*places, "Mean ± standard", "Time to quality"]]
+    places = ['class="finding"', 'id="overview-', "Mean rank over 7 data sets", 'id="profile-']
+    places += ["Mean ± standard", "Time to quality", 'id="progress-']
+    places = [page.index(text) for text in places]
     assert places == sorted(places)
 
     assert 'class="finding">Over 7 cases, Diagonal walk took' in page and "House prices, " in page
@@ -121,27 +125,26 @@ def test_the_real_experiment_takes_each_files_model_and_keeps_groups_in_one_fold
     by_loss = {job.labels["loss"]: job for job in plan.jobs}
     assert list(by_loss) == ["squared", "logistic", "cox"]
     for loss, job in by_loss.items():
-        data = trial.make_data(job.config, 0, plan.tables[job.table])
-        parts = trial.make_loss(job.config), trial.make_penalty(job.config, data)
-        for fold in trial.make_problem(job.config, data, *parts).folds:
+        data = data_of(job, 0, plan.file_rows[job.file_digest])
+        for fold in problem_of(job, data).folds:
             train, val = (data.X_train[d.rows, 0] for d in (fold.training.design, fold.validation))
             val = val[fold.judge.weights > 0]  # Cox's judge has the training rows too, unweighted
             assert not {*train} & {*val} and not {*train, *val} & {*data.X_test[:, 0]}
-        found = trial.run_trial(job, 0, plan.tables[job.table]).trial
+        found = run_trial(job, 0, plan.file_rows[job.file_digest]).trial
         assert (found.status, found.loss, found.evaluations) == ("ok", loss, 3)
 
 
 def test_a_data_sets_model_takes_keys_and_gives_way_to_the_command_line():
     model = "{name:quantile,quantile:0.9}"
     words = [f"+experiment.datasets.a={{problem:counts,model:{model}}}", "method=grid"]
-    assert plan_of(*words).jobs[0].config["model"]["quantile"] == 0.9
+    assert plan_of(*words).jobs[0].config.case.model.arguments["quantile"] == 0.9
     assert plan_of(*words, "model=poisson").jobs[0].labels["case"] == "a, poisson, elastic_net"
 
 
 def test_the_manuals_command_gives_its_keys_to_the_users_method_alone(mine):
     plan = plan_of(*shlex.split(block("sh"))[3:], *TINY, "repeats=1")
     _, grid, own = methods_of(plan)
-    assert grid["points"] == 10
+    assert grid["points"] is None
     assert own == {"name": "mine.select", "_target_": "mine.select", "points": 20}
     assert len(results_of(plan)[2].detail.history.lam) >= 26
 
@@ -176,7 +179,7 @@ def test_a_mistake_in_ones_method_is_refused(words, said, mine):
 )
 def test_cv_tunes_as_the_estimator_does(words, estimator, parts):
     plain, folded = plan_of("-m", *words.split(), "cv=null,4", "method=admm_bda", "repeats=1").jobs
-    data, result = trial.make_data(plain.config, 0), trial.run_trial(folded, 0)
+    data, result = data_of(plain), run_trial(folded, 0)
     X, y = np.vstack([data.X_train, data.X_val]), np.r_[data.y_train, data.y_val]
     weights = None if data.weights_train is None else np.r_[data.weights_train, data.weights_val]
     model = estimator(cv=4, fit_intercept=data.fit_intercept).fit(X, y, weights)

@@ -11,12 +11,12 @@ from omegaconf import OmegaConf
 
 from admmbda.methods import METHODS
 from runners import CONF
-from runners.compose import compose
-from runners.errors import SweepError, hide_passwords
-from runners.overrides import quoted
+from runners.config.overrides import quote
+from runners.config.trees import flatten
+from runners.errors import SweepError
+from runners.passwords import hide_passwords
 from runners.sweep import main
-from runners.trees import flatten
-from tests.runner.support import ROOT, TINY, plan_of
+from tests.runner.support import ROOT, TINY, plan_of, printed_configs
 
 CHOICES = [
     f"{file.parent.name}={file.stem}"
@@ -96,7 +96,7 @@ def test_the_loss_follows_the_noise():
         ("ray.address=auto ray.num_cpus=2", "ray.num_cpus is for a local Ray"),
         ("out=", "out is empty"),
         ("-m time_limit=1,2", "time_limit holds for the whole sweep"),
-        ("-m noise=glob(*)", "list the values"),
+        ("-m seed=interval(0,1)", "list the values"),
         ("method=pgm_bda", "pgm_bda needs a smooth loss"),
         ("-m method=grid,pgm_bda noise=LN", "pgm_bda needs a smooth loss"),
         ("method=grid method.points=0", "points"),
@@ -132,8 +132,6 @@ def test_the_loss_follows_the_noise():
         ("method=grid reference=tpe", "reference=tpe must be one of grid"),
         ("display_names.tpe=grid", "gives two the same name"),
         ("method=walk", "method=walk is not known; choose from admm_bda"),
-        ("debug=true time_limit=3", "use budget.seconds"),
-        ("debug=true ray.num_cpus=1", "leave out ray.num_cpus"),
         ("experiment=real", "experiment.folder=data/real is not a folder"),
         ("experiment.folder=data", "is for the files of experiment.datasets"),
         ("+experiment.datasets.a={path:'*.csv'}", "no file matches *.csv"),
@@ -197,7 +195,7 @@ def experiment(folder, text):
 def test_hydras_sweeper_parameters_are_honoured_and_the_command_line_wins(tmp_path):
     params = "{noise: 'LN,GN,UN', problem.n_features: 'range(10,30,10)', problem: {n_val: 9}}"
     plan = experiment(tmp_path, f"hydra: {{mode: MULTIRUN, sweeper: {{params: {params}}}}}")
-    found = [(job.labels["noise"], job.config["problem"]) for job in plan().jobs]
+    found = [(job.labels["noise"], job.config.case.problem.arguments) for job in plan().jobs]
     assert [(noise, keys["n_features"], keys["n_val"]) for noise, keys in found] == [
         (noise, n, 9) for noise in ("LN", "GN", "UN") for n in (10, 20)
     ]
@@ -234,16 +232,16 @@ def test_the_time_is_one_for_all_jobs_and_hydras_keys_can_be_read(typed, tmp_pat
     out = "${hydra:runtime.cwd}/runs/${now:%S-%f}"
     plan = experiment(tmp_path, f"out: {'other' if typed else out}")
     found = plan("-m", "noise=LN,GN", *TINY, *[f"out={out}"] * typed).out
-    assert re.fullmatch(re.escape(str(tmp_path)) + r"/runs/\d+-\d+", found)
+    assert re.fullmatch(re.escape(str(tmp_path)) + r"/runs/\d+-\d+", str(found))
 
 
 def test_jobs_share_the_reading_of_files_and_nothing_else(monkeypatch):
     load, read = OmegaConf.load, []
     monkeypatch.setattr(OmegaConf, "load", lambda file: read.append(file.name) or load(file))
     words = ["experiment=table1", "noise=LN,GN", "method=grid,tpe", "+problem.name=a", "seed=1,2"]
-    configs = compose(words, multirun=True)
+    configs = printed_configs("-m", *words)
     assert len(read) == len(set(read)) and len(configs) == 8
-    assert configs[-1:] == compose([re.sub(r"=.*,", "=", word) for word in words])
+    assert configs[-1:] == printed_configs(*(re.sub(r"=.*,", "=", word) for word in words))
 
 
 def test_experiments_can_be_swept_together():
@@ -286,8 +284,8 @@ def test_a_method_has_the_same_settings_by_either_key():
 )
 def test_names_are_taken_letter_for_letter(pieces):
     text = "".join(pieces)
-    value = quoted(text) if text[0] in "'\"" else text
-    (config,) = compose(["problem=file", f"problem.path={value}", f"problem.target={value}"])
+    value = quote(text) if text[0] in "'\"" else text
+    (config,) = printed_configs("problem=file", f"problem.path={value}", f"problem.target={value}")
     assert config["problem"]["path"] == config["problem"]["target"] == text
 
 
@@ -300,6 +298,6 @@ def test_passwords_are_hidden(capsys):
 def test_the_manual_names_every_key():
     words = set(re.findall(r"[\w.]+", (ROOT / "docs" / "sweep.md").read_text(encoding="utf-8")))
     for problem in ("synthetic", "grouped", "sources", "classes", "counts", "bodyfat"):
-        (config,) = compose([f"problem={problem}"])
+        (config,) = printed_configs(f"problem={problem}")
         for key in flatten(config):
             assert key.endswith(".name") or {key, key.rpartition(".")[2]} & words, key

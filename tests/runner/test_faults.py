@@ -207,7 +207,7 @@ def test_a_database_that_is_down_is_named_without_its_password():
 
 ON_A_BUSY_NODE = """
 import psutil, ray, ray._private.node
-from runners.executor.session import session
+from runners.executor.session import ray_session
 from tests.runner.support import QUICK, TINY, plan_of
 
 begin, first = ray._private.node.Node.start_ray_processes, []
@@ -219,7 +219,7 @@ def timing_out(node):
 
 ray._private.node.Node.start_ray_processes = timing_out
 plan, taken = plan_of(*TINY, *QUICK, "repeats=30"), []
-with session(plan.options.ray, plan.code, print) as pool:
+with ray_session(plan.options.ray, plan.code, print) as pool:
     results = pool.run((taken.append(trial) or trial for trial in plan), {}, None)
     ahead = [len(taken) - done for done, (_, r) in enumerate(results) if r.trial.status == "ok"]
     left = [p for p in first if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]

@@ -7,8 +7,8 @@ from sklearn.metrics import log_loss, mean_pinball_loss, mean_poisson_deviance
 from admmbda import BilevelClassifier, BilevelRegressor
 from admmbda.datasets.synthetic import classes, counts, synthetic
 from runners.errors import SweepError
-from runners.records import Experiment, Provenance, SweepRecord
 from runners.report import terminal_table
+from runners.store.records import Experiment, Provenance, SweepRecord
 from tests.runner.support import TINY, plan_of, results_of
 
 ONE = ["method=admm_bda", "repeats=1"]
@@ -20,7 +20,7 @@ def only(*words):
     plan = plan_of(*ONE, *words)
     (result,) = results_of(plan)
     assert result.trial.status == "ok", result.traceback
-    configs = {job.key: job.config for job in plan.jobs}
+    configs = {job.key: job.config.as_dict() for job in plan.jobs}
     sweep = SweepRecord(
         "id", "name", configs, Provenance(), Experiment(), [result.trial], lambda _: None
     )

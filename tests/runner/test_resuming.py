@@ -50,7 +50,7 @@ def test_an_edit_to_a_helper_runs_its_method_again_and_no_other(way, stage, swee
     new, old = stored(folder)
     assert old.trials[1].val_err == before
     (case,) = gather([new, old])
-    assert case.reference.label == "admm_bda" and case.entries[1].method == "mine.select"
+    assert case.reference.label == "admm_bda" and case.methods[1].method == "mine.select"
 
 
 def test_a_failed_trial_runs_again_and_fresh_keeps_the_old_sweep(stage, sweep_here):

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from mlflow import MlflowClient
 
 from runners.errors import SweepError
-from runners.feeder import Feeder
-from runners.files import replacing
-from runners.journal import open_journal
-from runners.records import Experiment, Provenance, SweepRecord
-from runners.table import write_csv
+from runners.store.atomic import replacing
+from runners.store.csv_files import write_results
+from runners.store.journal import open_journal
+from runners.store.records import Experiment, Provenance, SweepRecord
 from runners.tracking import Store
 from runners.tracking.connection import Connection
+from runners.tracking.feeder import Feeder
 from tests.runner.support import QUICK, TINY, connect, plan_of, read_rows, results_of, trial_runs
 
 AWKWARD = "it's \"a\" `b` 100% <i>' or tags.kind != '"
@@ -37,9 +37,11 @@ def results(plan):
 
 @pytest.fixture
 def sweep(plan, results):
-    configs = {job.key: job.config for job in plan.jobs}
+    configs = {job.key: job.config.as_dict() for job in plan.jobs}
     origin = Provenance("command", packages={"numpy": "2"}, hardware={"host": "a processor"})
-    experiment = Experiment("table", paper=[{"time_s": [1.0, 0.1]}])
+    experiment = Experiment(
+        "table", paper=[{"case": {}, "methods": {"grid": {"time_s": [1.0, 0.1]}}}]
+    )
     trials = [result.trial for result in results]
     return SweepRecord(
         "abc123", AWKWARD, configs, origin, experiment, trials, lambda t: results[t.seed].detail
@@ -73,7 +75,7 @@ def test_a_fresh_round_hides_old_results_and_destroys_none(tmp_path, plan, resul
     (job,) = plan.jobs
     with open_journal(tmp_path, print) as journal:
         journal.write(job, results[0])
-        journal.start_afresh([job])
+        journal.start_afresh([job], lambda _: True)
     with open_journal(tmp_path, print) as journal:
         assert journal.read(job, 0) is None
     assert len(list(tmp_path.glob("journal/*/0.json"))) == 1
@@ -92,7 +94,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
 @given(st.text("=+-@\t\r\n ,\"'aé1"))
 def test_text_in_the_csv_is_never_a_formula(tmp_path_factory, results, text):
     out = tmp_path_factory.getbasetemp()
-    write_csv([replace(results[0].trial, case=text, gap=-1e-17)], out / "results.csv")
+    write_results([replace(results[0].trial, case=text, gap=-1e-17)], out / "results.csv")
     (row,) = read_rows(out)
     assert row["case"] in (text, f"'{text}") and float(row["gap"]) == -1e-17
     assert row["case"].lstrip()[:1] not in tuple("=+-@")
@@ -130,11 +132,11 @@ def test_a_lost_request_or_answer_makes_no_duplicate(
             real(*arguments, **keys)
         raise ConnectionError("the line went dead")
 
-    monkeypatch.setattr("runners.feeder._RETRY_S", 0.01)
+    monkeypatch.setattr("runners.tracking.feeder._RETRY_S", 0.01)
     with open_journal(tmp_path, print) as journal:
         config = replace(plan.options.mlflow, tracking_uri=uri)
         feeder = Feeder(config, sweep, plan.seeds, journal, said.append)
-        feeder.opened()
+        feeder.wait_until_open()
         monkeypatch.setattr(MlflowClient, step, unreliable)
         for result in results:
             journal.write(plan.jobs[0], result)
@@ -146,7 +148,7 @@ def test_a_lost_request_or_answer_makes_no_duplicate(
     assert sorted(run.data.params["seed"] for run in runs) == ["0", "1", "2"]
     for run in runs:
         assert run.info.status == "FINISHED"
-        assert len(client.get_metric_history(run.info.run_id, "history/val_err")) == 4
+        assert len(client.get_metric_history(run.info.run_id, "history/val_err")) == 4 + 1
 
 
 def test_a_run_created_late_by_a_slow_server_is_removed(uri, tmp_path, plan, sweep, results):

@@ -12,11 +12,11 @@ import pytest
 from mlflow import MlflowClient, MlflowException
 
 from runners.errors import SweepError
-from runners.records import Result
 from runners.report.__main__ import main
+from runners.store.records import Result
 from runners.tracking import Store, layout, sqlite
+from runners.tracking.artifact_folders import ArtifactFolders
 from runners.tracking.connection import Connection
-from runners.tracking.places import Places
 from tests.report.conftest import made_up_sweep
 from tests.runner.support import connect, trial_runs
 
@@ -35,6 +35,7 @@ def save_per_job(store, sweep):
     run = store.open(sweep, seeds, "job")
     for job in seeds:
         run.log(Result(trial, sweep.detail(trial)) for trial in sweep.trials if trial.job == job)
+    run.summarise(sweep)
     run.close("FINISHED")
 
 
@@ -45,7 +46,7 @@ def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, mon
     store_in(old, empty_store).save(SWEEP_OF_SIX)
     carry(old, new)
     if not writable:
-        monkeypatch.setattr(Places, "repoint", lambda *_: None)
+        monkeypatch.setattr(ArtifactFolders, "update_addresses", lambda *_: None)
     before = sorted(old.rglob("*"))
     store_in(new).save(made_up_sweep(seeds=[0], name="later"))
     assert sorted(old.rglob("*")) == before and old.exists() == bool(before)
@@ -57,7 +58,10 @@ def test_artifacts_follow_the_folder(carry, writable, tmp_path, empty_store, mon
 
 def addresses(folder):
     connection = connect(folder)
-    return [connection.artifacts, *sorted(run.info.artifact_uri for run in connection.runs())]
+    return [
+        connection.artifact_location,
+        *sorted(run.info.artifact_uri for run in connection.runs()),
+    ]
 
 
 @pytest.mark.parametrize("carry", [Path.symlink_to, lambda to, file: shutil.copy(file, to)])
@@ -84,7 +88,7 @@ def test_listing_writes_nothing_and_a_report_moves_only_what_is_there(tmp_path, 
     assert main([f"--tracking-uri=sqlite:///{new}/other.db", "--list"]) == 2
     assert main([f"--tracking-uri=sqlite:///{new}/mlflow.db", "--list"]) == 0
     assert {file: file.read_bytes() for file in new.glob("*.db*")} == before
-    store_in(new).repoint()
+    store_in(new).update_artifact_addresses()
     assert sum("/old/" in address for address in addresses(new)) == 1
 
 
@@ -108,9 +112,9 @@ def test_a_rerun_restores_deleted_artifacts_and_a_deleted_parent(save, tmp_path,
     assert store.load("a sweep").trials == SWEEP_OF_SIX.trials
     (parent,) = connection.runs(kind="sweep")
     parents = [
-        run.data.tags.get(layout.PARENT) for run in connection.runs(sweep_id=SWEEP_OF_SIX.id)
+        run.data.tags.get(layout.PARENT_TAG) for run in connection.runs(sweep_id=SWEEP_OF_SIX.id)
     ]
-    assert parents.count(parent.info.run_id) == len(parents) - 1 == (6 if save is Store.save else 2)
+    assert parents.count(parent.info.run_id) == len(parents) - 1 == (8 if save is Store.save else 2)
 
 
 def test_a_run_per_job_holds_every_seed_and_follows_its_changes(tmp_path, empty_store, monkeypatch):
@@ -132,7 +136,7 @@ def test_a_run_per_job_holds_every_seed_and_follows_its_changes(tmp_path, empty_
 
 def test_a_long_history_keeps_its_ends_and_its_choice_as_metrics():
     best = np.fmin.accumulate(np.random.default_rng(0).random(500) - np.arange(500) / 300)
-    steps = layout._telling_steps(best, 123)
+    steps = layout._steps_to_log(best, 123)
     assert len(steps) <= 12 and {0, 123, int(best.argmin()), 499} <= set(steps)
 
 
@@ -150,12 +154,13 @@ def test_one_busy_answer_stops_neither_opening_nor_closing(
         return real(*arguments, **keys)
 
     monkeypatch.setattr(MlflowClient, call, answer)
-    monkeypatch.setattr("runners.tracking.connection._PAUSES_S", [0.0])
+    monkeypatch.setattr("runners.tracking.connection._RETRY_PAUSES_S", [0.0])
     busy.append(True)
     run = store.open(SWEEP_OF_SIX, {})
     busy.append(True)
     store.attach_report(SWEEP_OF_SIX.id, tmp_path / "mlruns" / "absent")
-    run.close("FINISHED", SWEEP_OF_SIX)
+    run.summarise(SWEEP_OF_SIX)
+    run.close("FINISHED")
     assert store.sweeps()[0].status == "FINISHED"
 
 

@@ -9,10 +9,9 @@ from admmbda import BilevelClassifier, BilevelCox, BilevelRegressor
 from admmbda.datasets import synthetic
 from admmbda.datasets.dataset import Dataset
 from admmbda.methods import METHODS
-from runners import trial
 from runners.errors import SweepError
-from runners.rows import for_model
 from runners.tracking import Store
+from runners.trial.data import arrange_for_model, hash_data
 from tests.runner.support import connect, plan_of, read_rows, results_of, trial_runs
 from tests.runner.test_models import only
 
@@ -150,7 +149,7 @@ def test_the_journal_and_mlflow_keep_every_output_and_the_concordance(stage, swe
         ("problem=multiclass model=multinomial model.class_weight={3:2}", "class_weight names"),
         ("problem=survival model=cox +model.class_weight=balanced", "needs the logistic loss"),
         ("problem=survival model=cox solver.criterion=squared", "its partial likelihood"),
-        ("problem=file problem.path=a.csv model=cox", "model=cox needs more: use problem=npz"),
+        ("problem=file problem.path=a.csv model=cox", "model=cox needs problem.event"),
     ],
 )
 def test_a_model_that_does_not_suit_the_data_is_refused_when_planning(words, said):
@@ -167,7 +166,8 @@ def test_two_classes_may_be_multinomial():
 
 def test_offsets_count_in_the_datas_hash_and_come_together():
     X, y = np.arange(12.0).reshape(6, 2), np.arange(6.0)
-    hashes = [trial.hash_data(Dataset.in_order(X, y, 2, 2, offset=o)) for o in (None, y, -y)]
+    hashes = [hash_data(Dataset.in_order(X, y, 2, 2, offset=o)) for o in (None, y, -y)]
     assert len(set(hashes)) == 3 and hashes[0] == "e1c97961652148e4"  # as both releases have it
     with pytest.raises(ValueError, match="must be given together"):
-        for_model(Dataset(X, y, X, y, X, y, offset_train=y), {"model": {"loss": "squared"}})
+        case = plan_of("model=elastic_net", "method=grid").jobs[0].config.case
+        arrange_for_model(Dataset(X, y, X, y, X, y, offset_train=y), case)

@@ -1,5 +1,6 @@
 """One trial, in this process: its figures, its identity, and users' own parts."""
 
+import shutil
 import time
 from dataclasses import replace
 
@@ -8,8 +9,9 @@ import pytest
 from sklearn.linear_model import Lasso
 
 from admmbda.datasets.synthetic import synthetic
-from runners import provenance, trial
 from runners.errors import SweepError
+from runners.store import provenance
+from runners.trial import method, run
 from tests.runner.support import QUICK, ROOT, TINY, plan_of, results_of
 
 
@@ -59,12 +61,12 @@ def test_the_timer_covers_the_problem_and_not_the_data(monkeypatch):
 
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     for name, seconds in {
-        "prepare": 1000,
+        "warm_up": 1000,
         "make_data": 100,
         "make_problem": 1,
-        "_scores": 10,
+        "_support_fields": 10,
     }.items():
-        monkeypatch.setattr(trial, name, taking(seconds, getattr(trial, name)))
+        monkeypatch.setattr(run, name, taking(seconds, getattr(run, name)))
     (result,) = results_of(plan)
     assert result.trial.time_s == result.detail.history.time_s[0] == 1
 
@@ -100,16 +102,16 @@ def test_a_users_imports_and_compilation_are_neither_timed_nor_charged(parts, fo
 
 def test_test_rows_steer_no_method(monkeypatch):
     plan = plan_of(*TINY, "model=elastic_net", "repeats=1", "methods.pgm_bda.max_steps=3")
-    honest, make = results_of(plan), trial.make_data
-    monkeypatch.setattr(trial, "make_data", lambda *a: replace(make(*a), y_test=-make(*a).y_test))
+    honest, make = results_of(plan), run.make_data
+    monkeypatch.setattr(run, "make_data", lambda *a: replace(make(*a), y_test=-make(*a).y_test))
     for one, other in zip(honest, results_of(plan), strict=True):
         assert one.trial.lam == other.trial.lam
         assert one.trial.test_err < other.trial.test_err
 
 
 def test_a_solve_that_stops_short_is_not_ok(monkeypatch):
-    select = trial.select
-    monkeypatch.setattr(trial, "select", lambda *a, **k: replace(select(*a, **k), converged=False))
+    select = method.select
+    monkeypatch.setattr(method, "select", lambda *a, **k: replace(select(*a, **k), converged=False))
     (result,) = results_of(plan_of(*TINY, *QUICK, "repeats=1"))
     assert result.trial.status == "not_converged"
 
@@ -208,3 +210,14 @@ class TestIdentity:
             (tmp_path / "solver.py").write_text(source)
             keys.add(self.key())
         assert len(keys) == 2
+
+    def test_covers_every_file_of_a_trials_code_and_never_a_missing_one(
+        self, tmp_path, monkeypatch
+    ):
+        monkeypatch.setattr(provenance, "_RUNNERS", tmp_path)
+        with pytest.raises(FileNotFoundError, match="no Python source"):
+            self.key()
+        shutil.copytree(ROOT / "runners" / "trial", tmp_path / "trial")
+        before = self.key()
+        (tmp_path / "trial" / "new.py").write_text("LIMIT = 1")
+        assert self.key() != before

@@ -1,0 +1,124 @@
+"""What a sweep's runs say about how its methods compare. It is known only when all have ended."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from runners.report.cases import Case, MethodResults, gather
+from runners.report.escaping import markdown
+from runners.report.formats import as_markdown
+from runners.report.headline import headline
+from runners.report.numbers import format_ratio
+from runners.report.ranking import ranks_within
+from runners.report.statistics import paired_ratio
+from runners.report.tables import results_table
+from runners.store.records import SweepRecord
+from runners.tracking.links import Links
+
+ORDER_TAG = "order"
+"""Sorts the summaries by case and method, as in the report."""
+VERDICT_TAG = "verdict"
+
+_COMPARED = {"test_err": "test error", "time_s": "time"}
+_SIGNIFICANT_DIGITS = 3
+"""The UI prints every digit of a metric, so those that are only for reading are rounded."""
+_LONGEST_DESCRIPTION = 5000
+"""Every kind of MLflow store takes a tag of this length."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What is added to a job's summary run. The description is Markdown."""
+
+    metrics: dict[str, float]
+    tags: dict[str, str]
+    description: str
+
+
+def compare_jobs(sweep: SweepRecord, links: Links) -> dict[str, Comparison]:
+    """The comparison for each job's key."""
+    comparisons: dict[str, Comparison] = {}
+    for case in gather([sweep]):
+        ranks = {measure: ranks_within(case, measure) for measure in _COMPARED}
+        for method in case.methods:
+            metrics = _relative_means(method, case)
+            for measure, by_label in ranks.items():
+                if method.label in by_label:
+                    metrics[f"rank/{measure}"] = by_label[method.label]
+            tags = {
+                ORDER_TAG: f"{len(comparisons) + 1:07d}",
+                VERDICT_TAG: _verdict(method, case, metrics),
+                "reference": case.reference.label if case.reference else "",
+            }
+            job = method.trials[0].job
+            description = _describe_job(method, case, links, job)
+            comparisons[job] = Comparison(metrics, tags, description)
+    return comparisons
+
+
+def describe_sweep(sweep: SweepRecord, links: Links) -> str:
+    """The headline, links, and the table of as many cases as fit, in Markdown."""
+    cases = gather([sweep])
+    opening = (
+        f"[The report]({links.report()}) · [Compare the methods]({links.summaries()})\n\n"
+        f"{markdown(' '.join(headline(cases)))}"
+    )
+    description = opening
+    for count in range(1, len(cases) + 1):
+        table = results_table(cases[:count], brief=True, of_cases=len(cases))
+        longer = f"{opening}\n\n{as_markdown(table)}"
+        if len(longer) > _LONGEST_DESCRIPTION:
+            break
+        description = longer
+    return description[:_LONGEST_DESCRIPTION]
+
+
+def _relative_means(method: MethodResults, case: Case) -> dict[str, float]:
+    """The method's mean divided by the reference's, for each compared measure that has both."""
+    relative = {}
+    for measure in _COMPARED:
+        own = method.summary(measure)
+        reference = case.reference.summary(measure) if case.reference else None
+        if own and reference and reference.mean > 0:
+            ratio = own.mean / reference.mean
+            relative[f"relative/{measure}"] = float(f"{ratio:.{_SIGNIFICANT_DIGITS}g}")
+    return relative
+
+
+def _verdict(method: MethodResults, case: Case, metrics: dict[str, float]) -> str:
+    """A few words on where the method leads, and whether the lead is more than chance."""
+    if method not in case.ranked_methods:
+        return "another model, not ranked"
+    if len(method.finished) < len(method.trials):
+        return f"{len(method.trials) - len(method.finished)} of {len(method.trials)} trials failed"
+    words = []
+    for measure, superlative in {"test_err": "lowest error", "time_s": "fastest"}.items():
+        if case.clear_best(measure) is method:
+            words.append(f"clearly {superlative}")
+        elif metrics.get(f"rank/{measure}") == 1:
+            words.append(f"{superlative}, but not clearly")
+    return "; ".join(words) or "–"
+
+
+def _describe_job(method: MethodResults, case: Case, links: Links, job: str) -> str:
+    lines = [
+        f"[Its trials]({links.trials_of(job)}) · [The report]({links.report()})",
+        f"**{markdown(method.label)}** on {markdown(case.label)}. The metrics are means over "
+        f"{len(method.finished)} seeds, and those under `sd/` are standard deviations.",
+        *_paired_ratios(method, case),
+    ]
+    return "\n\n".join(lines)[:_LONGEST_DESCRIPTION]
+
+
+def _paired_ratios(method: MethodResults, case: Case) -> Iterator[str]:
+    reference = case.reference
+    if reference is None or reference is method:
+        return
+    ratios = {
+        words: format_ratio(paired_ratio(method.values(measure), reference.values(measure)))
+        for measure, words in _COMPARED.items()
+    }
+    yield (
+        f"`relative/` divides its means by those of {markdown(reference.label)}. Seed by seed, the "
+        f"median ratio is {' and '.join(f'{text} for {words}' for words, text in ratios.items())}. "
+        "Brackets hold the intervals that the report explains."
+    )
