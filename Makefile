@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 BIN = .venv/bin
 ARGS ?= -m noise=LN,GN,UN
 
-.PHONY: run ui test lint bench dev
+.PHONY: run ui test test-slow lint bench dev
 
 run: .venv/.base
 	$(BIN)/python -m runners.sweep $(ARGS)
@@ -15,6 +15,9 @@ ui: .venv/.base
 
 test: dev
 	$(BIN)/python -m pytest -n 2
+
+test-slow: dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 lint: dev
 	$(BIN)/ruff check .

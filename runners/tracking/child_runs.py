@@ -44,6 +44,10 @@ class ChildRuns:
         for kind in kinds:
             self._stored[kind] = self._refresh(kind)
 
+    def run_ids(self) -> dict[str, str]:
+        """The id of each run, under the key of its trial or job."""
+        return {key: run.run_id for runs in self._stored.values() for key, run in runs.items()}
+
     def write(self, child: ChildRun, artifacts: Path) -> None:
         """Make one run hold this content and these files. An earlier attempt is replaced."""
         stored = self._stored[child.kind].get(child.key)

@@ -1,17 +1,18 @@
 """What a sweep's runs say about how its methods compare. It is known only when all have ended."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from runners.report import brief_tables
 from runners.report.cases import Case, MethodResults, gather
 from runners.report.escaping import markdown
-from runners.report.formats import as_markdown
 from runners.report.headline import headline
-from runners.report.numbers import format_ratio
+from runners.report.numbers import format_ratio, format_seconds
 from runners.report.ranking import ranks_within
 from runners.report.statistics import paired_ratio
-from runners.report.tables import results_table
 from runners.store.records import SweepRecord
+from runners.tracking.layout import trial_key
 from runners.tracking.links import Links
 
 ORDER_TAG = "order"
@@ -19,6 +20,7 @@ ORDER_TAG = "order"
 VERDICT_TAG = "verdict"
 
 _COMPARED = {"test_err": "test error", "time_s": "time"}
+_MOST_TRIALS_LISTED = 20
 _SIGNIFICANT_DIGITS = 3
 """The UI prints every digit of a metric, so those that are only for reading are rounded."""
 _LONGEST_DESCRIPTION = 5000
@@ -34,8 +36,10 @@ class Comparison:
     description: str
 
 
-def compare_jobs(sweep: SweepRecord, links: Links) -> dict[str, Comparison]:
-    """The comparison for each job's key."""
+def compare_jobs(
+    sweep: SweepRecord, links: Links, run_ids: dict[str, str]
+) -> dict[str, Comparison]:
+    """The comparison under each job's key. `run_ids` has each job's and trial's run by key."""
     comparisons: dict[str, Comparison] = {}
     for case in gather([sweep]):
         ranks = {measure: ranks_within(case, measure) for measure in _COMPARED}
@@ -50,7 +54,7 @@ def compare_jobs(sweep: SweepRecord, links: Links) -> dict[str, Comparison]:
                 "reference": case.reference.label if case.reference else "",
             }
             job = method.trials[0].job
-            description = _describe_job(method, case, links, job)
+            description = _describe_job(method, case, links, run_ids)
             comparisons[job] = Comparison(metrics, tags, description)
     return comparisons
 
@@ -64,8 +68,8 @@ def describe_sweep(sweep: SweepRecord, links: Links) -> str:
     )
     description = opening
     for count in range(1, len(cases) + 1):
-        table = results_table(cases[:count], brief=True, of_cases=len(cases))
-        longer = f"{opening}\n\n{as_markdown(table)}"
+        # As a block of code, since the UI sets a Markdown table with no space between its columns.
+        longer = f"{opening}\n\n{textwrap.indent(brief_tables(cases[:count], len(cases)), '    ')}"
         if len(longer) > _LONGEST_DESCRIPTION:
             break
         description = longer
@@ -99,14 +103,32 @@ def _verdict(method: MethodResults, case: Case, metrics: dict[str, float]) -> st
     return "; ".join(words) or "–"
 
 
-def _describe_job(method: MethodResults, case: Case, links: Links, job: str) -> str:
-    lines = [
-        f"[Its trials]({links.trials_of(job)}) · [The report]({links.report()})",
+def _describe_job(method: MethodResults, case: Case, links: Links, run_ids: dict[str, str]) -> str:
+    job = method.trials[0].job
+    trials = (
+        links.trials_of(job) if links.per == "trial" else links.results_in(run_ids.get(job, ""))
+    )
+    paragraphs = [
+        f"[Its trials]({trials}) · [The report]({links.report()})",
         f"**{markdown(method.label)}** on {markdown(case.label)}. The metrics are means over "
         f"{len(method.finished)} seeds, and those under `sd/` are standard deviations.",
         *_paired_ratios(method, case),
+        "\n".join(_trial_lines(method, links, run_ids)),
     ]
-    return "\n\n".join(lines)[:_LONGEST_DESCRIPTION]
+    return "\n\n".join(paragraphs)[:_LONGEST_DESCRIPTION]
+
+
+def _trial_lines(method: MethodResults, links: Links, run_ids: dict[str, str]) -> Iterator[str]:
+    """A list of the first trials, each with a link to its run if it has one."""
+    for trial in method.trials[:_MOST_TRIALS_LISTED]:
+        run_id = run_ids.get(trial_key(trial.job, trial.seed))
+        name = f"[Seed {trial.seed}]({links.run(run_id)})" if run_id else f"Seed {trial.seed}"
+        if trial.time_s is None or trial.test_err is None:
+            yield f"- {name} failed."
+        else:
+            yield f"- {name}: test error {trial.test_err:.3g}, in {format_seconds(trial.time_s)} s."
+    if (n_more := len(method.trials) - _MOST_TRIALS_LISTED) > 0:
+        yield f"- And {n_more} more."
 
 
 def _paired_ratios(method: MethodResults, case: Case) -> Iterator[str]:

@@ -23,8 +23,18 @@ class Links:
 
     def trials_of(self, job: str) -> str:
         """The table of one job's trials."""
-        search = f"tags.sweep_id = '{self.sweep_id}' and tags.kind = 'trial' and tags.job = '{job}'"
-        return self._runs_page("", searchFilter=search, viewStateShareKey=f"{self.sweep_id}-trials")
+        search = f"tags.kind = 'trial' and tags.sweep_id = '{self.sweep_id}' and tags.job = '{job}'"
+        # In the order of creation, the UI would fold the trials away under the sweep's run.
+        return self._runs_page(
+            "", searchFilter=search, orderByKey="params.`seed`", orderByAsc="true"
+        )
+
+    def results_in(self, run_id: str) -> str:
+        """The artifacts of a job's run, which hold its trials under `per=job`."""
+        return self._runs_page(f"/{run_id}/artifacts")
+
+    def run(self, run_id: str) -> str:
+        return self._runs_page(f"/{run_id}")
 
     def report(self) -> str:
         """The report's page, among the artifacts of the sweep's own run."""

@@ -156,7 +156,7 @@ class SweepRun:
             list(writers.map(write, trials_by_job.values()))
 
     def _compare_summary_runs(self, sweep: SweepRecord) -> None:
-        comparisons = compare_jobs(sweep, self.links)
+        comparisons = compare_jobs(sweep, self.links, self._children.run_ids())
         runs = list(self._connection.runs(kind="job", sweep_id=sweep.id))
 
         def write(run: Run) -> None:

@@ -35,6 +35,7 @@ def test_no_input_makes_a_kernel_compile_again():
     assert [len(kernel.signatures) for kernel in KERNELS] == [1] * len(KERNELS)
 
 
+@pytest.mark.slow
 def test_processes_share_one_compilation_where_nothing_can_be_written(tmp_path):
     """A file in the place of each cache folder stops even root from creating it."""
     install = tmp_path / "site" / "admmbda"

@@ -133,6 +133,7 @@ def error_of(data, penalty, loss="squared", **options):
     return data.test_error(model.coef_, model.intercept_)
 
 
+@pytest.mark.slow
 def test_unequal_groups_beat_the_lasso_and_sources_beat_the_elastic_net():
     sets = [sources(seed, n_val=0) for seed in range(3)]
     for data in sets:

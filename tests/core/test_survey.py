@@ -8,6 +8,7 @@ from benchmarks.survey.measure import fit, measure
 from benchmarks.survey.variants import draw
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_survey_finds_no_fault(capsys):
     outcomes = [measure(survey.PUBLISHED + seed) for seed in range(0, survey.CYCLE, 2)]
     few = [found.validation for found in outcomes if found.traits["penalty"] in survey.FEW]
@@ -22,6 +23,7 @@ def test_a_slice_of_the_survey_finds_no_fault(capsys):
     assert f"| all | {len(few)} | {np.median(few):.3f}, " in printed and "| loss: linf |" in printed
 
 
+@pytest.mark.slow
 def test_a_slice_of_its_hazards_and_other_models_finds_none_either():
     starts = survey.HAZARDOUS, survey.OTHER_MODELS
     outcomes = [

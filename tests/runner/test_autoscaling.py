@@ -9,6 +9,8 @@ import pytest
 
 from tests.runner.support import ROOT, SWEEP, need, read_rows
 
+pytestmark = pytest.mark.slow
+
 PROVIDER = """
 import time
 from ray.autoscaler._private.fake_multi_node.node_provider import FakeMultiNodeProvider

@@ -1,12 +1,14 @@
 """The compose file's own scripts, as a head, two workers, MLflow and PostgreSQL on six hosts."""
 
 import json
+import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from tests.runner.hosts import Hosts
 from tests.runner.support import (
@@ -21,6 +23,8 @@ from tests.runner.support import (
     results_of,
 )
 
+pytestmark = pytest.mark.slow
+
 RUNS = """
 import json, sys, urllib.request
 query = {"experiment_ids": ["1"], "filter": f"tags.sweep = '{sys.argv[1]}' and tags.kind = 'trial'"}
@@ -28,6 +32,14 @@ url = "http://mlflow:5000/api/2.0/mlflow/runs/search"
 headers = {"Content-Type": "application/json"}
 request = urllib.request.Request(url, json.dumps(query).encode(), headers)
 print(urllib.request.urlopen(request).read().decode())
+"""
+JOBS_MODULE = """
+import os, pathlib
+
+def check(objective, seed):
+    note = pathlib.Path(__file__).with_name("note.txt").read_text()
+    objective.note(f"{os.environ['GREETING']}, {os.environ['MKL_NUM_THREADS']} thread, {note}")
+    objective(objective.low)
 """
 
 
@@ -117,6 +129,52 @@ def test_ray_job_submit(hosts):
     assert "2 trials, 0 reused" in hosts.run("sweep", command).ends()
     assert [row["status"] for row in read_rows(hosts.path("ray-head", out))] == ["ok", "ok"]
     assert len(runs_of(hosts, "job")) == 2
+
+
+def submit(hosts, runtime_env, *command):
+    flags = ["--address=http://ray-head:8265", f"--runtime-env-json={json.dumps(runtime_env)}"]
+    return hosts.run("sweep", ["ray", "job", "submit", *flags, "--", *command])
+
+
+def test_a_jobs_own_environment_is_kept_and_its_temporary_folder_is_pointed_out(hosts):
+    for name, source in {
+        "work/mine.py": "def select(*given): __import__('hel' + 'pers').check(*given)",
+        "helpers/__init__.py": JOBS_MODULE,
+    }.items():
+        (hosts.private / name).parent.mkdir()
+        (hosts.private / name).write_text(source)
+    (hosts.private / "helpers" / "note.txt").write_text("beside the module")
+    runtime_env = {
+        "working_dir": str(hosts.private / "work"),
+        "py_modules": [str(hosts.private / "helpers")],
+        "env_vars": {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "4", "GREETING": "hello"},
+    }
+    out = hosts.home / "srv" / "merged"
+    words = [*TINY, "method=custom", "method._target_=mine.select", "repeats=1", f"out={out}"]
+    words += ["ray.ship_code=false", "mlflow.tracking_uri=sqlite:///mlflow.db"]
+    output = submit(hosts, runtime_env, "python", *SWEEP[1:], *words).ends()
+    (row,) = read_rows(hosts.path("ray-head", out))
+    assert row["notes"] == "hello, 1 thread, beside the module", row["error"]
+    assert "MKL_NUM_THREADS=4 has no effect" in output and "OMP_NUM_THREADS=1 has" not in output
+    assert output.count("Ray deletes") == 1 and "and mlflow.db with it" in output
+
+
+def test_the_entrypoint_and_the_environment_of_the_kuberay_manifest(hosts):
+    job = yaml.safe_load((ROOT / "docs" / "recipes" / "rayjob.yaml").read_text())["spec"]
+    volume = hosts.home / "srv"  # stands in for the head's /srv
+    entrypoint = shlex.split(job["entrypoint"].replace("/srv", str(volume)))
+    shorter = ["repeats=1", "experiment.methods=[admm_bda,admm_bda_adaptive]"]
+    output = submit(hosts, yaml.safe_load(job["runtimeEnvYAML"]), *entrypoint, *shorter).ends()
+    assert "Ray deletes" not in output
+    rows = read_rows(hosts.path("ray-head", volume / "outputs" / "noise"))
+    assert [row["status"] for row in rows] == ["ok"] * 6
+    assert {row["host"] for row in rows} <= {"ray-worker-1", "ray-worker-2"}
+    assert hosts.path("ray-head", volume / "mlflow.db").stat().st_size
+
+
+def test_a_trial_that_no_node_can_hold_stops_the_sweep(hosts):
+    words = [*TINY, *QUICK, "out=large", "ray.trial_cpus=2", "ray.patience=2"]
+    assert "reserve 2 cores for each trial, and no node" in hosts.sweep(*words).ends(3)
 
 
 def test_ones_own_method_is_shipped_and_rays_private_parts_are_not_needed(hosts):

@@ -28,6 +28,8 @@ from tests.runner.support import (
     trial_runs,
 )
 
+pytestmark = pytest.mark.slow
+
 TWO = [*SWEEP, "ray.num_cpus=2"]
 
 
