@@ -55,7 +55,9 @@ def _explain_first_bad_override(loader: Loader, overrides: list[str]) -> str | N
             key = key_of(word)
             if not word.startswith(("+", "~")) and not _has_key(tree, key):
                 return _explain_unknown_key(key, tree)
-            return f"{hide_password(word)}: {_first_line(error.__cause__ or error)}"
+            value = word.partition("=")[2].strip("'\"")
+            cause = _first_line(error.__cause__ or error).replace(value, hide_password(value))
+            return f"{hide_password(word)}: {cause}"
     return None
 
 

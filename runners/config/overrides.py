@@ -26,7 +26,7 @@ _TEXT_KEYS = {
 _COLUMN_KEYS = ("problem.event", "problem.strata", "problem.exposure")
 """These are text too, but only for a file: a user's own problem may have such keys."""
 _RESOLVERS_IN_TEXT = ("now:", "hydra:", "oc.env:")
-_SECTIONS_WITH_FREE_NAMES = ("display_names.", "metrics.")
+_SECTIONS_WITH_FREE_NAMES = ("display_names", "metrics")
 """A key under these is new by nature, so it needs no leading plus."""
 _SECTION = re.compile(r"\w+|methods\.[^.]+")
 _REMOVABLE_KEY = re.compile(r"(problem|model|penalty|method|methods\.[^.]+|solver)\..+|metrics\..+")
@@ -128,7 +128,7 @@ def _parse(word: str, multirun: bool, names_a_file: bool) -> Override:
     key, equals, value = word.partition("=")
     if key == "+experiment":  # the habit from projects where the group has no default
         key = "experiment"
-    if key_of(key).startswith(_SECTIONS_WITH_FREE_NAMES) and not key.startswith("~"):
+    if key_of(key).partition(".")[0] in _SECTIONS_WITH_FREE_NAMES and not key.startswith("~"):
         key = f"++{key_of(key)}"
     is_text = key in _TEXT_KEYS or key_of(key).startswith("display_names.")
     is_text = is_text or (names_a_file and key in _COLUMN_KEYS)

@@ -77,13 +77,14 @@ def describe_sweep(sweep: SweepRecord, links: Links) -> str:
 
 
 def _relative_means(method: MethodResults, case: Case) -> dict[str, float]:
-    """The method's mean divided by the reference's, for each compared measure that has both."""
+    """The method's mean divided by the reference's, on the seeds that both finished."""
     relative = {}
     for measure in _COMPARED:
-        own = method.summary(measure)
-        reference = case.reference.summary(measure) if case.reference else None
-        if own and reference and reference.mean > 0:
-            ratio = own.mean / reference.mean
+        own = method.values(measure)
+        reference = case.reference.values(measure) if case.reference else {}
+        shared = [key for key in own if key in reference]
+        if (divisor := sum(reference[key] for key in shared)) > 0:
+            ratio = sum(own[key] for key in shared) / divisor
             relative[f"relative/{measure}"] = float(f"{ratio:.{_SIGNIFICANT_DIGITS}g}")
     return relative
 

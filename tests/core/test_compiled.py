@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import admmbda
 from admmbda import BilevelRegressor, SparseGroup
 from admmbda.compiled import KERNELS, warm_up

@@ -19,7 +19,11 @@ from runners.trial.job import Job
 from tests.report.conftest import made_up_sweep
 from tests.runner.support import TINY, connect, plan_of, read_rows
 
-SWEEPS = {"4b0ac75": {"first"}, "377200b": {"first", "own", "edited"}}
+SWEEPS = {
+    "4b0ac75": {"first"},
+    "377200b": {"first", "own", "edited"},
+    "17a9957": {"first", "own", "edited"},
+}
 
 
 @pytest.fixture(scope="module", params=SWEEPS)
@@ -58,7 +62,7 @@ def test_the_journal_opens_and_a_case_keeps_its_id(release):
     sweep = loaded(folder)["first"]
     with open_journal(folder / "first", print) as journal:
         for trial in sweep.trials:
-            result = journal.read(Job(trial.job, {}, {}), trial.seed)
+            result = journal.read(Job(trial.job, None, {}), trial.seed)
             assert (
                 result.trial == trial == codec.decode_result(codec.encode_result(result), "").trial
             )
@@ -72,7 +76,7 @@ def test_a_reused_baseline_is_one_row_of_the_whole_report(release, tmp_path):
     sweeps = list(loaded(folder).values())
     (case,) = gather(sweeps)
     labels = [entry.label.partition("=")[0] for entry in case.methods]
-    assert labels == ["admm_bda", "grid", *["mine.select code"] * 2 * (commit == "377200b")]
+    assert labels == ["admm_bda", "grid", *["mine.select code"] * 2 * (commit != "4b0ac75")]
     page = write_report(sweeps, tmp_path).read_text(encoding="utf-8")
     assert page.count("<img") == 5 and "Time to quality" in page
 

@@ -1,60 +1,51 @@
-"""A sweep in MLflow's own UI, in headless Chromium."""
+"""A real sweep in MLflow's own UI, in headless Chromium, from the links that the sweep prints."""
 
 import os
 import re
-import signal
 import socket
-import subprocess
 import sys
-import time
-from contextlib import suppress
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
-from runners.report import write_report
 from runners.report.palette import STYLES
 from runners.tracking import Store
-from tests.runner.support import new_store
+from tests.runner.support import SWEEP, TINY, Process, new_store
+
+pytestmark = pytest.mark.slow
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 PATIENCE_S = 60
-METHODS = ("admm_bda", "grid")
+NAME = "it's <b>mine</b>"
+NOISES = ("LN", "GN", "UN")
+METHODS = ("admm_bda", "grid", "random", "tpe")
+REPEATS = 9  # so there are more trials than the 100 that the UI loads at a time
 
 
 @pytest.fixture(scope="module")
-def links(browser, make_sweep, tmp_path_factory):
-    """The links that a sweep prints, on a server that also holds another sweep."""
+def sweep(browser, make_sweep, tmp_path_factory):
+    """Its links and its results, on a server that also holds another sweep."""
     folder = tmp_path_factory.mktemp("ui")
-    store = Store(f"sqlite:///{new_store(folder)}", create=True)
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    server = subprocess.Popen(
-        [sys.executable, "-m", "mlflow", "ui", "--port", str(port), "--workers", "1"],
-        cwd=folder,
-        env={k: v for k, v in os.environ.items() if k != "MLFLOW_TRACKING_URI"}
-        | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-        stdout=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    Store(f"sqlite:///{new_store(folder)}", create=True).save(make_sweep(name="another"))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    words = ["-m", f"noise={','.join(NOISES)}", f"method={','.join(METHODS)}", f"repeats={REPEATS}"]
+    words += [*TINY, "methods.grid.points=3", "methods.random.trials=4", "methods.tpe.trials=4"]
+    words += ["debug=true", "out=out", f"name={NAME}", f"mlflow.ui_url=http://127.0.0.1:{port}"]
+    command = Process([*SWEEP, *words], folder)
+    quiet = {key: value for key, value in os.environ.items() if key.startswith("MLFLOW_")}
+    quiet |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_TRACKING_URI": ""}
+    flags = [f"--port={port}", "--workers=1", "--backend-store-uri=sqlite:///mlflow.db"]
+    server = Process([sys.executable, "-m", "mlflow", "ui", *flags], folder, quiet)
     try:
-        factors = {method: (1 + i, 1 + i) for i, method in enumerate(METHODS)}
-        sweep = make_sweep(factors, [0, 1], ["synthetic, GN", "synthetic, LN"], name="it's <mine>")
-        store.save(make_sweep({"tpe": (1, 1)}, [0], name="another"))
-        store.save(sweep)
-        store.attach_report(sweep.id, write_report([sweep], folder, figure_cases=1).parent)
-        deadline = time.monotonic() + PATIENCE_S
-        while not listening(port):
-            assert server.poll() is None and time.monotonic() < deadline, "MLflow did not start"
-            time.sleep(0.2)
-        run = store.open(sweep, {trial.job: [0, 1] for trial in sweep.trials})
-        url = f"http://127.0.0.1:{port}"
-        yield {"trials": run.link(url), "report": run.report_link(url)}
+        links = dict(re.findall(r"the (\w+) +(http\S+)", command.ends()))
+        server.until(lambda: listening(port))
+        yield SimpleNamespace(links=links, results=pd.read_csv(folder / "out" / "results.csv"))
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
+        command.kill()
+        server.kill()
 
 
 def listening(port):
@@ -62,65 +53,98 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-@pytest.fixture(scope="module")
-def context(browser):
-    expect.set_options(timeout=PATIENCE_S * 1000)
-    context = browser.new_context(viewport={"width": 2000, "height": 1000})
-    context.set_default_timeout(PATIENCE_S * 1000)
-    return context
-
-
 @pytest.fixture
-def tab(context, links):
-    tab = context.new_page()
-    tab.goto(links["trials"])
-    expect(trial_names(tab)).to_have_count(8)
-    yield tab
-    tab.close()
+def tab(browser):
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    context = browser.new_context(viewport={"width": 2600, "height": 1200})
+    context.set_default_timeout(PATIENCE_S * 1000)
+    yield context.new_page()
+    context.close()
 
 
-def trial_names(tab):
-    return tab.get_by_role("link", name=re.compile(r"seed \d"))
+def run_names(tab):
+    return tab.get_by_role("link", name=re.compile(r"seeds? .*\(synthetic"))
 
 
-def search(tab, query):
-    box = tab.get_by_test_id("search-box")
-    box.fill(query)
-    box.press("Enter")
+def column(tab, metric, n_rows):
+    """The numbers on the screen, from top to bottom."""
+    cells = tab.locator(f'.ag-cell[col-id="metrics.`{metric}`"]')
+    expect(cells).to_have_text([re.compile(r"\d")] * n_rows)
+    top_and_text = "cell => [cell.getBoundingClientRect().top, cell.innerText]"
+    return [
+        float(text) for _, text in sorted(cells.evaluate_all(f"all => all.map({top_and_text})"))
+    ]
 
 
-def test_the_link_opens_on_the_sweeps_trials_which_filter_by_method_and_noise(tab):
-    names = {" ".join(name.split()[:4]) for name in trial_names(tab).all_inner_texts()}
-    assert names == {f"{m} {n} seed {s}" for m in METHODS for n in ("GN", "LN") for s in (0, 1)}
+def means(sweep, name):
+    """By noise and then by method, in the order of the command."""
+    by_job = sweep.results.groupby(["noise", "method"])[name].mean()
+    return [by_job[noise, method] for noise in NOISES for method in METHODS]
+
+
+def relative(values):
+    return [value / values[i - i % len(METHODS)] for i, value in enumerate(values)]
+
+
+def test_the_first_screen_has_every_summary_in_order_with_the_means_of_results_csv(tab, sweep):
+    tab.goto(sweep.links["methods"])
+    names = [f"{method} {noise} {REPEATS} seeds" for noise in NOISES for method in METHODS]
+    expect(run_names(tab)).to_contain_text(names)
+    for name in ("test_err", "time_s"):
+        expected = means(sweep, name)
+        assert column(tab, name, 12) == pytest.approx(expected, rel=1e-12, abs=0)
+        assert column(tab, f"relative/{name}", 12) == pytest.approx(relative(expected), rel=5e-3)
+    ranks, errors = column(tab, "rank/test_err", 12), means(sweep, "test_err")
+    for noise in (slice(0, 4), slice(4, 8), slice(8, 12)):
+        assert ranks[noise][errors[noise].index(min(errors[noise]))] == min(ranks[noise])
     header = '.ag-header-cell[col-id="metrics.`test_err`"]'
     # Any narrower, and 1.66…e-7 loses its exponent.
     tab.wait_for_function("css => document.querySelector(css)?.offsetWidth >= 180", arg=header)
-    search(tab, "params.method = 'grid' and params.noise = 'LN'")
-    expect(trial_names(tab)).to_have_text([re.compile("grid LN seed")] * 2)
 
 
-def test_histories_overlay_in_the_methods_colours(tab):
+@pytest.mark.parametrize("name", ["test_err", "time_s"])
+def test_the_charts_have_a_labelled_bar_for_every_summary(name, tab, sweep):
+    tab.goto(sweep.links["methods"])
+    expect(run_names(tab)).to_have_count(12)
+    tab.goto(f"{tab.url}&compareRunsMode=CHART")
+    cards = tab.get_by_test_id("experiment-view-compare-runs-card")
+    labels = cards.filter(has_text=f"relative/{name}").first.locator(".bartext")
+    expect(labels).to_have_count(12)
+    shown = sorted(float(text) for text in labels.all_text_contents())
+    assert shown == pytest.approx(sorted(relative(means(sweep, name))), rel=0.01, abs=0.01)
+
+
+def test_a_summary_leads_to_its_trials(tab, sweep):
+    tab.goto(sweep.links["methods"])
+    tab.get_by_role("link", name="grid UN").click()
+    with tab.context.expect_page() as opened:
+        tab.get_by_role("link", name="Its trials").click()
+    expect(run_names(opened.value)).to_contain_text([f"grid UN seed {n}" for n in range(REPEATS)])
+    expect(run_names(opened.value)).to_have_count(REPEATS)
+
+
+def test_trials_filter_by_method_and_noise_and_their_histories_overlay(tab, sweep):
+    tab.goto(sweep.links["trials"])
+    box = tab.get_by_test_id("search-box")
+    expect(box).to_have_value(re.compile("kind = 'trial'"))
+    box.fill(f"{box.input_value()} and params.seed = '0' and params.noise = 'LN'")
+    box.press("Enter")
+    expect(run_names(tab)).to_have_text([re.compile("LN seed 0")] * len(METHODS))
     tab.goto(f"{tab.url}&compareRunsMode=CHART")
     card = tab.get_by_test_id("experiment-view-compare-runs-card")
     lines = card.filter(has_text="history/best_val_err").locator(".scatterlayer .js-line")
-    expect(lines).to_have_count(2 * 8)  # The UI draws each twice: as logged, and smoothed.
+    expect(lines).to_have_count(2 * len(METHODS))  # The UI draws each as logged, and smoothed.
     strokes = lines.evaluate_all("lines => lines.map(line => line.style.stroke)")
     colours = {"#" + bytes(map(int, re.findall(r"\d+", rgb))).hex().upper() for rgb in strokes}
     assert colours == {STYLES[method].colour for method in METHODS}
 
 
-def test_the_figures_and_the_page_preview_on_the_sweeps_run(context, links):
-    tab = context.new_page()
-    shown = "[...document.images].some(image => image.naturalWidth == 800)"
-    for patience_ms in (5_000, 15_000, None):  # a click is lost if the page is still settling
-        tab.goto("about:blank")
-        tab.goto(links["report"])
-        for name in ("report", "figures", "progress-synthetic-GN.png"):
-            tab.get_by_text(name, exact=True).first.click()
-        with suppress(*[playwright.TimeoutError] * bool(patience_ms)):
-            tab.wait_for_function(shown, timeout=patience_ms)
-            break
-    tab.get_by_text("index.html", exact=True).click()
+def test_the_reports_link_opens_the_page_and_the_sweeps_run_describes_it(tab, sweep):
+    tab.goto(sweep.links["report"])
     page = tab.frame_locator("iframe")
-    expect(page.locator("h1")).to_have_text("it's <mine>")
-    expect(page.locator("img").first).to_have_js_property("naturalWidth", 800)
+    expect(page.locator("h1")).to_have_text(NAME)
+    expect(page.locator("img").first).to_have_js_property("naturalWidth", 1600)
+    headline = page.locator(".finding").inner_text()
+    tab.get_by_role("tab", name="Overview").click()
+    expect(tab.get_by_text(headline)).to_be_visible()
+    expect(tab.locator("pre")).to_contain_text(f"Mean ± standard deviation over {REPEATS} seeds")

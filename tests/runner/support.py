@@ -17,6 +17,7 @@ import pytest
 
 from runners.config.compose import Command, compose
 from runners.plan.plan import make_plan
+from runners.store.records import Result
 from runners.tracking import Store
 from runners.tracking.connection import Connection
 from runners.trial.data import arrange_for_model, make_data
@@ -172,6 +173,15 @@ def connect(store, experiment="admmbda"):
 
 def trial_runs(store):
     return list(connect(store).runs(kind="trial"))
+
+
+def save_per_job(store, sweep):
+    seeds = {job: [t.seed for t in sweep.trials if t.job == job] for job in sweep.configs}
+    run = store.open(sweep, seeds, "job")
+    for job in seeds:
+        run.log(Result(trial, sweep.detail(trial)) for trial in sweep.trials if trial.job == job)
+    run.summarise(sweep)
+    run.close("FINISHED")
 
 
 def assert_one_run_a_trial(store, rows):

@@ -14,7 +14,6 @@ from runners import CONF
 from runners.config.overrides import quote
 from runners.config.trees import flatten
 from runners.errors import SweepError
-from runners.passwords import hide_passwords
 from runners.sweep import main
 from tests.runner.support import ROOT, TINY, plan_of, printed_configs
 
@@ -136,6 +135,18 @@ def test_the_loss_follows_the_noise():
         ("experiment.folder=data", "is for the files of experiment.datasets"),
         ("+experiment.datasets.a={path:'*.csv'}", "no file matches *.csv"),
         ("out=${hydra:runtime.output_dir}", "has no value in a sweep"),
+        ("--config-name absent", "absent is not found; --config-dir names its folder"),
+        ("-m repeats=glob(*)", "glob is for groups"),
+        ("-m noise=glob(X*)", "has no values"),
+        ("noise=glob(*)", "add -m"),
+        ("-m method=glob(pgm*)", "pgm_bda needs a smooth loss"),
+        ("-m penalty=glob(cus*)", "penalty._target_ is needed"),
+        *((f"shard={text}", "shard must be I/N") for text in ("4/4", "1", "-1/4", "0/0", "a/b")),
+        ("shard=0/2 fresh=true", "give the shards a new out"),
+        ("ray.trial_cpus=0", "ray.trial_cpus must be positive"),
+        ("ray.trial_cpus=3 ray.num_cpus=2", "more than ray.num_cpus=2 allows"),
+        *((f"ray.trial_memory={size}", "such as 500MB") for size in ("4", "4GBs", "lots", "-1GB")),
+        ("problem=file problem.path=a.csv problem.degree=${seed}", "-m seed=0,1,2 repeats=1"),
         ("--config-dir absent", "absent is not a folder"),
     ],
 )
@@ -178,6 +189,11 @@ def test_no_shape_of_value_gives_a_traceback(key, value):
         ("-m problem=bodyfat model=elastic_net noise=LN,GN", "the same data at seed 0"),
         ("display_names.gird=Grid", "gird is no method or data set"),
         ("experiment.versus=problem.width", "problem.width is not a key of any case"),
+        ("debug=true ray.num_cpus=1", "ray.num_cpus has no effect: debug=true"),
+        ("debug=true ray.address=nonsense time_limit=3", "time_limit has no effect: debug=true"),
+        ("solver.tol=0.1 solver.tol=0.2", "solver.tol=0.1 has no effect: solver.tol=0.2 comes"),
+        ("-m seed=0,1,2 method=grid", "This runs 7 seeds, not 3"),
+        ("-m seed=0,1,2 repeats=1 method=grid solver.tol=0.1 solver.tol=0.1", None),
         ("-m method=grid,tpe methods.tpe.trials=3 noise=LN,GN model=elastic_net", None),
     ],
 )
@@ -287,12 +303,6 @@ def test_names_are_taken_letter_for_letter(pieces):
     value = quote(text) if text[0] in "'\"" else text
     (config,) = printed_configs("problem=file", f"problem.path={value}", f"problem.target={value}")
     assert config["problem"]["path"] == config["problem"]["target"] == text
-
-
-def test_passwords_are_hidden(capsys):
-    assert hide_passwords("a=postgresql://me:p@ss@db:1/x b") == "a=postgresql://me:***@db:1/x b"
-    assert main(["--cfg", "job", "mlflow.tracking_uri=postgresql://me:sesame@localhost/x?a=b"]) == 0
-    assert "postgresql://me:***@localhost/x?a=b" in capsys.readouterr().out
 
 
 def test_the_manual_names_every_key():

@@ -1,5 +1,6 @@
 """Real processes are killed, starved and crowded, and no finished trial is lost."""
 
+import ast
 import os
 import shutil
 import signal
@@ -95,6 +96,55 @@ def test_failures_are_recorded_while_the_others_go_on(stage, start):
     (run,) = [run for run in trial_runs(stage.folder) if run.data.params["seed"] == "1"]
     assert run.info.status == "FAILED"
     assert b"in staged" in connect(stage.folder).download(run.info.artifact_uri, "traceback.txt")
+
+
+def test_a_method_that_is_edited_meanwhile_runs_on_as_it_was(stage, start):
+    """The second trial's worker dies, so its successor imports the method after the edit."""
+    method = stage.folder / "mine.py"
+    source = "def select(o, seed):\n    import helper\n    o.note(helper.WORD + __file__); o(o.low)"
+    method.write_text(source)
+    (stage.folder / "helper.py").write_text("WORD = 'old '")
+    words = [word for word in stage.words if not word.startswith("method")]
+    command = [
+        *SWEEP,
+        *words,
+        "method=custom",
+        "method._target_=mine.select",
+        "seed=1",
+        "repeats=2",
+    ]
+    stage.set("hold-2", "die-once-2")
+    driver = start([*command, "ray.num_cpus=1"], stage.folder)
+    driver.until(lambda: stage.counts()[2])
+    method.write_text("def select(half finished")
+    (stage.folder / "helper.py").write_text("WORD = 'new '")
+    stage.clear("hold-2")
+    assert "was edited during the sweep" in driver.ends()
+    assert [row["notes"] for row in read_rows(stage.folder / "out")] == [f"old {method}"] * 2
+
+
+@pytest.mark.parametrize("redirect", ["", "2>&1"])
+def test_a_reader_that_leaves_early_costs_nothing(redirect, stage, start):
+    stage.set("hold-1")
+    script = f'set -o pipefail; "$@" {redirect} | {{ head -n 1; exec <&-; rm hold-1; }}'
+    command = ["bash", "-c", script, "bash", *SWEEP, *stage.words, "repeats=2", "debug=true"]
+    assert "2 trials, 0 reused" in start(command, stage.folder).ends()
+    assert (stage.folder / "out" / "report" / "index.html").exists()
+    assert [run.info.status for run in connect(stage.folder).runs(kind="sweep")] == ["FINISHED"]
+
+
+def test_what_a_trial_reserves_is_held_for_it(stage, start):
+    body = "o.note(__import__('ray').get_runtime_context().get_assigned_resources()); o(o.low)"
+    (stage.folder / "mine.py").write_text(f"def select(o, seed): {body}")
+    words = [*TINY, "method=custom", "method._target_=mine.select", "repeats=1", "out=out"]
+    start([*TWO, *words, "ray.trial_cpus=2", "ray.trial_memory=300MB"], stage.folder).ends()
+    (row,) = read_rows(stage.folder / "out")
+    assert ast.literal_eval(row["notes"]) == {"CPU": 2, "memory": 3e8}
+
+
+def test_a_trial_that_this_machine_cannot_hold_is_refused(stage, start):
+    output = start([*TWO, *stage.words, "ray.trial_memory=900TB"], stage.folder).ends(2)
+    assert "900,000.0 GB for each trial, and this machine's Ray has 2 cores" in output
 
 
 def test_sweeps_can_share_a_folder_and_a_new_store(tmp_path, start):

@@ -13,12 +13,11 @@ from mlflow import MlflowClient, MlflowException
 
 from runners.errors import SweepError
 from runners.report.__main__ import main
-from runners.store.records import Result
 from runners.tracking import Store, layout, sqlite
 from runners.tracking.artifact_folders import ArtifactFolders
 from runners.tracking.connection import Connection
 from tests.report.conftest import made_up_sweep
-from tests.runner.support import connect, trial_runs
+from tests.runner.support import connect, save_per_job, trial_runs
 
 SWEEP_OF_SIX = made_up_sweep({"admm_bda": (1, 1), "grid": (3, 2)}, range(3))
 
@@ -28,15 +27,6 @@ def store_in(folder, empty_store=None):
         folder.mkdir(exist_ok=True)
         shutil.copy(empty_store, folder)
     return Store(f"sqlite:///{folder}/mlflow.db", create=True)
-
-
-def save_per_job(store, sweep):
-    seeds = {job: [t.seed for t in sweep.trials if t.job == job] for job in sweep.configs}
-    run = store.open(sweep, seeds, "job")
-    for job in seeds:
-        run.log(Result(trial, sweep.detail(trial)) for trial in sweep.trials if trial.job == job)
-    run.summarise(sweep)
-    run.close("FINISHED")
 
 
 @pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])

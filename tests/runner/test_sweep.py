@@ -6,9 +6,11 @@ import re
 import shutil
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import yaml
 
+from runners.report.palette import ADAPTIVE
 from runners.tracking import Store
 from tests.runner import support
 from tests.runner.support import SWEEP, TINY, Process, connect, plan_of, read_rows, results_of
@@ -55,11 +57,12 @@ def test_it_shows_progress_a_table_and_the_way_to_the_ui(done):
     assert "48 trials, 0 reused, 48 to run" in done.output and "48/48" in done.output
     assert len(re.findall(r"^grid .*±.*±.*±", done.output, re.MULTILINE)) == 3
     assert "run `mlflow ui`" in done.output
-    experiment, view = re.search(r"experiments/(\d+)/runs\?.*Key=(\w+)", done.output).groups()
+    link = r"the trials .*experiments/(\d+)/runs\?.*Key=([\w-]+)"
+    experiment, view = re.search(link, done.output).groups()
     client = connect(done.folder).client
     saved = client.get_experiment(experiment).tags[f"mlflow.sharedViewState.{view}"]
     query = json.loads(json.loads(saved)["state"])["searchFilter"]
-    assert len(client.search_runs([experiment], query)) == 49
+    assert len(client.search_runs([experiment], query)) == 48
     narrowed = f"{query} and params.method = 'tpe' and params.noise = 'LN'"
     assert sorted(run.info.run_name for run in client.search_runs([experiment], narrowed)) == [
         f"tpe LN seed {seed} (synthetic, l1, elastic_net)" for seed in (0, 1)
@@ -102,12 +105,42 @@ def test_a_trial_is_a_run_with_its_history_solution_and_config(done):
     assert sum(value != 0 for value in solution["coef"]) == int(row["nnz"])
     steps = connection.client.get_metric_history(run.info.run_id, "history/val_err")
     assert [(step.step, step.value) for step in steps] == list(
-        enumerate(solution["history"]["val_err"])
+        enumerate([*solution["history"]["val_err"], float(row["val_err"])])
     )
     config = yaml.safe_load(connection.download(run.info.artifact_uri, "config.yaml"))
     assert (config["method"], config["model"]["loss"]) == ({"name": "grid", "points": 3}, "l1")
     parent = connection.client.get_run(run.data.tags["mlflow.parentRunId"])
     assert (parent.info.run_name, parent.info.status) == ("synthetic LN,GN,UN", "FINISHED")
+
+
+def test_each_job_has_a_summary_of_its_rows_in_an_order_that_ignores_outcomes(done):
+    connection = connect(done.folder)
+    runs = connection.client.search_runs(
+        [connection.experiment_id], "tags.kind = 'job'", order_by=["tags.order"]
+    )
+    results = pd.read_csv(done.out / "results.csv").groupby(["noise", "method"])
+    methods = ["admm_bda", "admm_bda_paper", "grid", "random", "tpe", "optuna", "loud"]
+    keys = [(noise, method) for noise in ("LN", "GN", "UN") for method in [*methods, ADAPTIVE]]
+    assert [(run.data.params["noise"], run.data.params["method"]) for run in runs] == keys
+    for key, run in zip(keys, runs, strict=True):
+        rows, reference = results.get_group(key), results.get_group((key[0], "admm_bda"))
+        metrics = run.data.metrics
+        assert (metrics["trials"], metrics["failed"]) == (2, 0)
+        for name in ("test_err", "time_s"):
+            assert metrics[name] == pytest.approx(rows[name].mean(), rel=1e-12, abs=0)
+            assert metrics[f"sd/{name}"] == pytest.approx(rows[name].std(), rel=1e-6, abs=0)
+            ratio = rows[name].mean() / reference[name].mean()
+            assert metrics[f"relative/{name}"] == pytest.approx(ratio, rel=5e-3)
+        assert ("rank/test_err" in metrics) == (key[1] != ADAPTIVE)
+
+
+def test_every_history_ends_on_the_model_that_was_returned(done):
+    runs = support.trial_runs(done.folder)
+    for metrics in (run.data.metrics for run in runs):
+        for name in ("test_err", "val_err", "time_s", "lambda_l1", "lambda_l2"):
+            assert metrics[f"history/{name}"] == pytest.approx(metrics[name], rel=1e-12, abs=0)
+    steps = pd.read_csv(done.out / "histories.csv").groupby(["case", "method", "seed"])
+    assert not steps["chosen"].last().all()  # so the last λ that was tried would not do
 
 
 def test_the_sweep_holds_its_report_and_what_repeats_it(done, parts, forget):
