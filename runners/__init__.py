@@ -1,10 +1,14 @@
 """Sweeps over problems, methods and seeds, and their reports.
 
+A *case* is a data set with a model, a noise, a penalty and the solver's settings. A *job* is one
+method on one case, and a *trial* is one job on one seed. The *driver* is the process that runs the
+command, and *workers* run the trials.
+
 A sweep passes through the folders in this order:
 
 config/     turns the command line and conf/ into typed, checked configs.
-plan/       tries each case out, and lists the jobs: one method on one case.
-executor/   runs each job on each seed, as a Ray task. That is a trial.
+plan/       tries each case out, and lists the jobs.
+executor/   runs each trial as a Ray task.
 trial/      is what such a task does: make the data, choose λ, and score the model.
 store/      keeps each result in a journal on disk, and writes the CSV files.
 report/     makes the tables, the figures and the HTML page.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from runners.console import progress_bar, say
 from runners.errors import Stopped
-from runners.executor.runtime_env import is_in_a_jobs_folder
+from runners.executor.runtime_env import is_in_ray_working_dir
 from runners.executor.trials import run_trials
 from runners.passwords import hide_passwords_in_config
 from runners.plan.plan import Plan
@@ -27,8 +27,8 @@ from runners.tracking import address
 from runners.tracking.tracker import Tracker
 from runners.trial.job import Job, JobAndSeed
 
-_MOST_CAUSES_SHOWN = 5
-_LONGEST_OUTPUT_LINE = 200
+_MAX_CAUSES_SHOWN = 5
+_MAX_OUTPUT_LINE_LENGTH = 200
 _SWEEP_ID_LENGTH = 12
 
 
@@ -46,7 +46,7 @@ def run_plan(plan: Plan, command_line: str) -> int:
 
 def _warn_of_temporary_places(plan: Plan) -> None:
     """`ray job submit` runs the command in a folder that Ray deletes after the job."""
-    if not is_in_a_jobs_folder(Path.cwd()):
+    if not is_in_ray_working_dir(Path.cwd()):
         return
     mlflow = plan.options.mlflow
     artifacts = address.artifact_uri(mlflow.artifact_location)
@@ -56,7 +56,7 @@ def _warn_of_temporary_places(plan: Plan) -> None:
         "mlflow.artifact_location": address.local_path(artifacts) if artifacts else None,
     }
     for key, path in places.items():
-        if path is not None and is_in_a_jobs_folder(path):
+        if path is not None and is_in_ray_working_dir(path):
             say(
                 f"Ray deletes a job's working folder, and {os.path.relpath(path)} with it: give "
                 f"{key} a place outside that folder."
@@ -96,10 +96,10 @@ def _run_whole_sweep(plan: Plan, journal: Journal, command_line: str) -> int:
 
 
 def _must_start_afresh(job: Job, plan: Plan, journal: Journal) -> bool:
-    """Whether the user asks for that, or has edited a module that the job's key does not cover."""
+    """Whether to set its results aside: under `fresh`, or if a run-time import has changed."""
     if plan.options.fresh:
         return True
-    if not job.foreseen_modules:  # it runs no code of the user's
+    if not job.hashed_modules:  # it runs no code of the user's
         return False
     return any(any_edited(result.imports) for result in journal.read_all(job, plan.seeds[job.key]))
 
@@ -131,16 +131,13 @@ def _describe_sweep(plan: Plan, journal: Journal, command_line: str) -> SweepRec
 
 
 def _sweep_id(plan: Plan, journal: Journal) -> str:
-    """The id leaves `repeats` out, so that raising it extends the sweep in MLflow.
-
-    Lowering it must not shrink what MLflow has, and so makes another sweep.
-    """
+    """The sweep's id in MLflow. Adding seeds keeps the id, and removing seeds gives a new one."""
     jobs = sorted((journal.folder_name(job), plan.seeds[job.key][0]) for job in plan.jobs)
     sweep_id = provenance.digest(journal.id, plan.name, jobs, plan.options.mlflow.per)
     sweep_id = sweep_id[:_SWEEP_ID_LENGTH]
     if journal.record_seeds(sweep_id, plan.seeds):
         return sweep_id
-    say(f"Sweep {sweep_id} has other seeds too. It stays whole in MLflow, beside this one.")
+    say(f"Sweep {sweep_id} has more seeds and stays whole in MLflow, so this is a new sweep.")
     return provenance.digest(sweep_id, plan.seeds)[:_SWEEP_ID_LENGTH]
 
 
@@ -236,7 +233,7 @@ def _show_output(trials: list[JobAndSeed], journal: Journal, log: Path) -> None:
     samples = write_output_log((_stored(job, seed, journal) for job, seed in trials), log)
     say(f"{len(trials)} trials printed or warned; {log} has all of it:")
     for line in samples:
-        say(f"  {plain(line)[-_LONGEST_OUTPUT_LINE:]}")
+        say(f"  {plain(line)[-_MAX_OUTPUT_LINE_LENGTH:]}")
 
 
 def _show_failures(trials: list[Trial]) -> int:
@@ -244,7 +241,7 @@ def _show_failures(trials: list[Trial]) -> int:
     failed = [trial for trial in trials if trial.status == FAILED]
     if failed:
         say(f"{len(failed)} of {len(trials)} trials failed; the same command tries them again:")
-    for cause, count in Counter(trial.error for trial in failed).most_common(_MOST_CAUSES_SHOWN):
+    for cause, count in Counter(trial.error for trial in failed).most_common(_MAX_CAUSES_SHOWN):
         first = next(trial for trial in failed if trial.error == cause)
         others = f" and {count - 1} more" if count > 1 else ""
         say(f"  {first.method}, seed {first.seed} ({first.case}){others}: {cause}")

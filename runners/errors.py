@@ -1,6 +1,6 @@
 """The two ways in which a sweep ends early, and how an exception is put into one line."""
 
-_LONGEST_LINE = 500
+_MAX_LINE_LENGTH = 500
 
 
 class SweepError(Exception):
@@ -13,7 +13,7 @@ class Stopped(SweepError):
 
 def one_line(error: BaseException) -> str:
     """An exception's type and message, on one line of bounded length."""
-    return " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_LINE]
+    return " ".join(f"{type(error).__name__}: {error}".split())[:_MAX_LINE_LENGTH]
 
 
 def describe_error(error: BaseException) -> str:

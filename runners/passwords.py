@@ -5,6 +5,8 @@ from typing import Any
 
 _MASK = "***"
 _SCHEME = re.compile(r"[A-Za-z][\w+]{0,40}://")
+_WEB_ADDRESS_WITH_PORT = re.compile(r"https?://[^/@]*:\d+/")
+"""In such an address, a later @ is part of the path."""
 _SECRET_PARAMETER = re.compile(
     r"([?&;][\w.-]*(?:password|passwd|pwd|secret|token|odbc_connect)=)[^&]*", re.IGNORECASE
 )
@@ -38,7 +40,7 @@ def hide_passwords_in_config(config: Any) -> Any:
 def _hide_in_user_part(url: str) -> str:
     """Hide what SQLAlchemy takes for the password in SCHEME://USER:PASSWORD@HOST."""
     credentials, at_sign, address = url.rpartition("@")
-    if not at_sign:
+    if not at_sign or _WEB_ADDRESS_WITH_PORT.match(url):
         return url
     from sqlalchemy import make_url  # slow to import, and few commands need it
     from sqlalchemy.exc import ArgumentError

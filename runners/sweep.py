@@ -8,13 +8,14 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 import yaml
 
 from runners import CONF
 from runners.console import say, surviving_closed_pipes
 from runners.errors import Stopped, SweepError
-from runners.passwords import hide_password
+from runners.passwords import hide_password, hide_passwords
 
 _PROGRAM = "python -m runners.sweep"
 _HOW_TO_RESUME = "Finished trials are safe on disk, and the same command resumes."
@@ -26,9 +27,9 @@ groups, with the default first:
 common keys (`--cfg job` prints them all):
   repeats=5 seed=0              how many seeds, and the first
   problem.path= problem.target= the table and its column, for problem=file
-  cv=5                          tune on folds of the training and validation rows
-  budget.evaluations=           stop every method there, as does budget.seconds=
-  metrics.NAME=module.function  a measure of your own, of the test rows' y and predictions
+  cv=K                          tune on K folds of the training and validation rows
+  budget.evaluations=           stop each method after this many λ; see also budget.seconds=
+  metrics.NAME=module.function  a metric of your own, of the test rows' y and predictions
   reference=                    the method that the others are compared with
   debug=true                    run the trials in this process, without Ray
   out=                          the folder for results.csv, the report and the journal
@@ -88,8 +89,13 @@ def _run(arguments: argparse.Namespace, command_line: str) -> int:
     return 1 if n_failed else 0
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(hide_passwords(message))  # which repeats the arguments that it refuses
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog=_PROGRAM,
         description="Compare ways of choosing the penalties of a sparse regression.",
         epilog=_HELP.format(groups=_list_groups(), program=_PROGRAM),
@@ -102,12 +108,12 @@ def _parser() -> argparse.ArgumentParser:
         "-c",
         "--cfg",
         choices=["job", "hydra", "all"],
-        help="print each job's config, Hydra's own or both, and run nothing",
+        help="print each combination's config, Hydra's own or both, and run nothing",
     )
     add(
         "--resolve",
         action="store_true",
-        help="as --cfg; a job's config is always resolved, and with this Hydra's own is too",
+        help="as --cfg, with Hydra's own keys resolved too; the sweep's always are",
     )
     add(
         "-i",
@@ -115,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         const="all",
         choices=_INFO_TOPICS,
-        help="print where the first job's config comes from, and run nothing",
+        help="print where the first combination's config comes from, and run nothing",
     )
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="your folder, laid out as conf/")
     add("-cn", "--config-name", metavar="NAME", help="a file in it, to use in place of config.yaml")

@@ -4,6 +4,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 
+def pytest_itemcollected(item):
+    if "browser" in item.fixturenames:
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     """Test workers run side by side, and BLAS threads would only fight over the cores."""

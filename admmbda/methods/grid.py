@@ -25,14 +25,15 @@ def select(objective: Objective, seed: int, points: int | None) -> None:
 
 def _positions(objective: Objective, n_axes: int, points: int | None) -> Iterator[Floats]:
     """The points to try, as fractions of the way from the lower to the upper bounds."""
+    has_deadline = objective.seconds is not None
     if points is not None:
-        yield from _grid(_points_within_budget(objective, n_axes, points), n_axes)
-    elif objective.budget is not None:
-        yield from _exactly(objective.budget, n_axes)
-    elif objective.seconds is not None:
-        yield from _ever_finer(n_axes)
-    else:
-        yield from _grid(_DEFAULT_POINTS, n_axes)
+        points = _points_within_budget(objective, n_axes, points)
+        return _coarse_to_fine(points, n_axes) if has_deadline else _grid(points, n_axes)
+    if has_deadline:
+        return _ever_finer(n_axes)
+    if objective.budget is not None:
+        return _exactly(objective.budget, n_axes)
+    return _grid(_DEFAULT_POINTS, n_axes)
 
 
 def _points_within_budget(objective: Objective, n_axes: int, asked: int) -> int:
@@ -61,6 +62,20 @@ def _ever_finer(n_axes: int) -> Iterator[Floats]:
     while True:
         yield from _midpoints(points, n_axes)
         points = 2 * points - 1
+
+
+def _coarse_to_fine(points: int, n_axes: int) -> Iterator[Floats]:
+    """The points of `_grid`, ordered so that the box is spanned whenever time runs out."""
+    axis = np.linspace(1.0, 0.0, points)
+    stride = 2 ** (points - 1).bit_length()
+    done: set[int] = set()
+    while stride >= 1:
+        ticks = sorted({*range(0, points, stride), points - 1})
+        for indices in product(ticks, repeat=n_axes):
+            if not done.issuperset(indices):
+                yield axis[list(indices)]
+        done.update(ticks)
+        stride //= 2
 
 
 def _most_points(evaluations: int, n_axes: int) -> int:

@@ -5,7 +5,7 @@ kind: RayJob
 metadata:
   name: admmbda-sweep
 spec:
-  # Both places are on the head's volume, which outlives the job. A new job resumes from them.
+  # `out` and MLflow's database are on the head's volume, which outlives the job.
   entrypoint: >-
     python -m runners.sweep -m noise=LN,GN,UN ray.ship_code=false ray.trial_memory=500MB
     out=/srv/outputs/noise mlflow.tracking_uri=sqlite:////srv/mlflow.db

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# A sweep as a job array. Each task runs one share of the trials, and a last job writes the report.
+# A sweep as a job array. Each task runs a share of the trials; a gathering job writes the report.
 #
 #     sbatch --array=0-15 slurm-array.sbatch -m noise=LN,GN,UN repeats=100
 #
@@ -15,12 +15,27 @@ if [[ ${1-} == --gather ]]; then
     exec "${sweep[@]}" "${@:2}"
 fi
 
+# The gathering job starts when all tasks have ended, even badly, and runs what they have left. It
+# asks for the same resources as they did.
+submit_gathering_job() {
+    local task=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID name value options=()
+    for name in time:%l partition:%P constraint:%f account:%a qos:%q; do
+        value=$(squeue --noheader --jobs="$task" --format="${name#*:}")
+        [[ $value == "(null)" ]] || options+=("--${name%:*}=$value")
+    done
+    sbatch --parsable --dependency="afterany:$SLURM_ARRAY_JOB_ID" --array=0 "${options[@]}" \
+        --job-name=admmbda-gather --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+        ${SLURM_MEM_PER_NODE:+"--mem=$SLURM_MEM_PER_NODE"} \
+        ${SLURM_MEM_PER_CPU:+"--mem-per-cpu=$SLURM_MEM_PER_CPU"} "$0" --gather "$@"
+}
+
 shard=$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))
+n_shards=$((SLURM_ARRAY_TASK_MAX - SLURM_ARRAY_TASK_MIN + 1))
 if ((shard == 0)); then
-    # The gathering job starts when all tasks have ended, even badly: it runs what they left.
-    sbatch --dependency="afterany:$SLURM_ARRAY_JOB_ID" --array=0 --job-name=admmbda-gather \
-        --cpus-per-task="$SLURM_CPUS_PER_TASK" --partition="$SLURM_JOB_PARTITION" \
-        ${SLURM_JOB_ACCOUNT:+"--account=$SLURM_JOB_ACCOUNT"} "$0" --gather "$@" ||
-        echo "The gathering job was not submitted. When the array has ended, run the sweep itself."
+    gathering=$(submit_gathering_job "$@") || echo "When the array has ended, run the sweep itself."
 fi
-exec "${sweep[@]}" "shard=$shard/$SLURM_ARRAY_TASK_COUNT" "$@"
+"${sweep[@]}" "shard=$shard/$n_shards" "$@" || status=$?
+if [[ ${status-} == 2 && -n ${gathering-} ]]; then
+    scancel "${gathering%;*}" # the command was refused, so there is nothing to gather
+fi
+exit "${status-0}"

@@ -12,7 +12,7 @@ from runners.config.schema import register_schemas
 from runners.config.trees import Config, flatten
 from runners.errors import SweepError
 
-_N_SEEDS = 2**32
+_SEED_LIMIT = 2**32
 """NumPy's older generators, which some searches use, take no seed beyond this."""
 _REQUIRED_UNLESS_TARGET = ("model.loss", "noise.name", "penalty._target_", "method.name")
 _KEYS_WITHOUT_A_SCHEMA = (
@@ -73,8 +73,8 @@ def _check_numbers(config: Config) -> None:
     repeats = config["repeats"]
     if repeats < 1:
         raise SweepError(f"repeats must be 1 or more, not {repeats}")
-    if not 0 <= config["seed"] <= _N_SEEDS - repeats:
-        raise SweepError(f"seed must be from 0 to {_N_SEEDS - repeats}, not {config['seed']}")
+    if not 0 <= config["seed"] <= _SEED_LIMIT - repeats:
+        raise SweepError(f"seed must be from 0 to {_SEED_LIMIT - repeats}, not {config['seed']}")
     if config["cv"] is not None and config["cv"] < 2:
         raise SweepError(f"cv must be 2 or more, or null, not {config['cv']}")
     for key, limit in config["budget"].items():

@@ -1,6 +1,6 @@
 """One combination of a command's swept values, as typed objects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from admmbda.methods import METHODS
 from runners.config.checks import check_config, default_config
@@ -13,7 +13,7 @@ _FILE_KEYS_STORED_IF_SET = (
     *("dates", "date_order", "strip_suffix", "transpose"),
     *("event", "event_value", "strata", "exposure"),
 )
-"""Releases have stored cases without these keys, and such a case must keep its id."""
+"""Keys that earlier releases lacked. At their defaults they are left out, so old case ids hold."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Combination:
     display_names: Config
     all_keys: Config
     """The whole resolved config, as `--cfg job` prints it."""
-    method_is_globbed: bool = False
-    """Whether `method=glob(…)` chose the method, which is then left out if it does not apply."""
+    globbed: dict[str, str] = field(default_factory=dict)
+    """The choices that a glob made, by group. One that cannot run is left out, and not refused."""
 
 
 def parse_combination(
@@ -81,7 +81,7 @@ def _case(parts: dict[str, Component], config: Config) -> CaseConfig:
         arguments = {
             key: value
             for key, value in problem.arguments.items()
-            if key not in _FILE_KEYS_STORED_IF_SET or _is_set(value)
+            if key not in _FILE_KEYS_STORED_IF_SET or _is_set(key, value)
         }
         if isinstance(arguments.get("target"), int | float):  # YAML reads a column "5" as a number
             arguments["target"] = str(arguments["target"])
@@ -97,17 +97,17 @@ def _case(parts: dict[str, Component], config: Config) -> CaseConfig:
     )
 
 
-def _is_set(value: object) -> bool:
-    """Unlike `bool`, this is true of 0, which may be the value that marks an event."""
-    return value is not False and value not in (None, "", [])
+def _is_set(key: str, value: object) -> bool:
+    """Whether a key of a file differs from its default. `false` and 0 may mark an event."""
+    return value not in (None, "", []) if key == "event_value" else bool(value)
 
 
 def _component(group: str, keys: Config, file_name: str, set_keys: set[str]) -> Component:
-    """Its label is its key `name`, or else the user's function, or else its file's name."""
+    """Build a component. Its label is `name` if given, else the user's function, else the file."""
     target = keys.get("_target_")
     label = file_name
     if "_target_" in keys and (file_name == "custom" or f"{group}._target_" in set_keys):
-        # Methods are told apart by their label alone, and many a module has a `select`.
+        # A method keeps its full path, since function names such as `select` often clash.
         label = str(target) if group == "method" else str(target).rpartition(".")[2]
     keys = dict(keys)
     if "name" in keys:

@@ -11,17 +11,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import cast
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from runners.config.combination import Combination, parse_combination
 from runners.config.composer import Composer
 from runners.config.experiments import ListedCase, listed_cases
 from runners.config.loader import hydra_initialised
-from runners.config.options import Options, shared_options
+from runners.config.options import SweepOptions, shared_options
 from runners.config.overrides import Expander, key_of
 from runners.config.resolving import MissingValue, explain_resolving_error, resolve
+from runners.config.trees import Config
 from runners.errors import SweepError
 
 
@@ -39,7 +41,7 @@ class Command:
 class SweepConfig:
     """The config of a whole sweep."""
 
-    options: Options
+    options: SweepOptions
     combinations: list[Combination]
     typed_keys: list[str]
     """The keys that the command line sets."""
@@ -50,17 +52,17 @@ class SweepConfig:
 def compose(command: Command) -> SweepConfig:
     """Compose and check the sweep's config. Raises SweepError with the cause of any mistake."""
     with hydra_initialised():
-        composition = Composition(command)
-        combinations = [combination for _, combination in composition]
+        combinations_of_command = CommandCombinations(command)
+        combinations = [combination for _, combination in combinations_of_command]
     return SweepConfig(
         options=shared_options([combination.all_keys for combination in combinations]),
         combinations=combinations,
         typed_keys=list(map(key_of, command.overrides)),
-        notes=composition.notes,
+        notes=combinations_of_command.notes,
     )
 
 
-class Composition:
+class CommandCombinations:
     """A command's combinations, each with the tree that Hydra composed for it.
 
     Use it inside `hydra_initialised`.
@@ -120,8 +122,13 @@ class Composition:
         set_keys = set(map(key_of, overrides))
         combination = parse_combination(resolve(tree), choices, set_keys, data_name)
         self._refuse_swept_labels(combination)
-        is_globbed = f"method={choices['method']}" in self._expander.globbed
-        return replace(combination, method_is_globbed=is_globbed)
+        _refuse_shard_in_timed_folder(tree)
+        globbed = {
+            group: name
+            for group, name in choices.items()
+            if f"{group}={name}" in self._expander.globbed
+        }
+        return replace(combination, globbed=globbed)
 
     def _leave_out_if_globbed(self, error: MissingValue, overrides: list[str]) -> None:
         """A glob also matches files such as custom.yaml, which cannot run without more keys."""
@@ -146,6 +153,15 @@ class Composition:
                     f"{key} is only a label here, so sweeping it would run the same thing "
                     "twice; it is passed on only to a _target_ that has an argument called name"
                 )
+
+
+def _refuse_shard_in_timed_folder(tree: DictConfig) -> None:
+    if tree.shard is None:
+        return
+    unresolved = cast(Config, OmegaConf.to_container(tree))
+    key = "name" if unresolved["out"] is None else "out"  # the default folder is named after `name`
+    if "${now:" in str(unresolved[key]):
+        raise SweepError(f"all shards must work in one folder, so {key} cannot hold ${{now:…}}")
 
 
 def _keep_method_keys_for_custom(commands: list[list[str]]) -> list[list[str]]:

@@ -34,7 +34,7 @@ class Composer:
         self._last: tuple[list[str], DictConfig] | None = None
 
     def compose(self, overrides: list[str]) -> DictConfig:
-        """The unresolved config. A command's overrides often come twice in a row."""
+        """Compose the unresolved config. The last result is cached."""
         if self._last is None or self._last[0] != overrides:
             tree = self._compose_with_named_method(overrides)
             self._check_hydra_keys(tree)

@@ -12,6 +12,7 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 
 from runners.config.overrides import Expander, adds_to_a_section, as_override_value, key_of
+from runners.config.resolving import probing_seed, restore_seed_interpolation
 from runners.config.targets import takes_argument
 from runners.config.trees import Config, flatten
 from runners.errors import SweepError
@@ -40,7 +41,8 @@ def listed_cases(tree: DictConfig, command: list[str], expander: Expander) -> li
 
     An override is left out if the `command` sets the same key.
     """
-    experiment = cast(Config, OmegaConf.to_container(tree.experiment, resolve=True))
+    with probing_seed(tree):  # or `${seed}` would be the first seed in every trial
+        experiment = cast(Config, OmegaConf.to_container(tree.experiment, resolve=True))
     replaced = {key_of(word) for word in command if not adds_to_a_section(word)}
     data_sets = [
         ListedCase(_overrides_for(name, keys, keep_model="model" not in replaced), name)
@@ -55,7 +57,7 @@ def listed_cases(tree: DictConfig, command: list[str], expander: Expander) -> li
     listed = []
     for data, case, values in itertools.product(data_sets or [ListedCase()], cases or [[]], swept):
         words = (word for word in (*data.overrides, *case, *values) if key_of(word) not in replaced)
-        listed.append(ListedCase(tuple(words), data.data_name))
+        listed.append(ListedCase(tuple(map(restore_seed_interpolation, words)), data.data_name))
     return list(dict.fromkeys(listed))
 
 

@@ -130,7 +130,7 @@ class JobConfig:
     case: CaseConfig
     method: Component
     metrics: dict[str, str] = field(default_factory=dict)
-    """The name and the import path of each of the user's own measures."""
+    """The name and the import path of each of the user's own metrics."""
     debug: bool = False
 
     def at_seed(self, seed: int) -> Self:

@@ -1,7 +1,7 @@
-"""Hydra's loader, made quick for many jobs in one process.
+"""Hydra's loader, made quick for many configs in one process.
 
 This is the only file that uses private parts of Hydra 1.3. The public `hydra.compose` reads and
-merges every file again for each job, which makes planning several times slower.
+merges every file again for each config, which makes planning several times slower.
 """
 
 import io
@@ -58,7 +58,7 @@ class Loader(ConfigLoaderImpl):
         self._merged_files: dict[Any, DictConfig] = {}
 
     def compose(self, overrides: Sequence[str]) -> DictConfig:
-        """One job's config, with Hydra's own keys under `hydra`."""
+        """Compose one config, with Hydra's own keys under `hydra`."""
         return self.load_configuration(self.config_name, list(overrides), RunMode.RUN, False)
 
     def available_files(self, overrides: Sequence[str]) -> IConfigRepository:
@@ -109,7 +109,7 @@ class Loader(ConfigLoaderImpl):
 def hydra_initialised() -> Iterator[None]:
     """Set Hydra up for a `Loader`.
 
-    Inside, `${now:…}` is the same moment for every job, and `${hydra:…}` is the job's own value.
+    Inside, `${now:…}` is the same moment in every config, and `${hydra:…}` is the config's own.
     """
     register_schemas()
     now = datetime.now()

@@ -18,7 +18,7 @@ _BYTES_PER_UNIT = {
     "gib": 2**30,
     "tib": 2**40,
 }
-_LEAST_MEMORY_BYTES = 10**6
+_MIN_MEMORY_BYTES = 10**6
 """A smaller reservation is a number whose unit was forgotten."""
 _HIGHEST_PORT = 65535
 
@@ -54,7 +54,7 @@ class RayConfig:
             return 0
         size = re.fullmatch(r"(\d+(?:\.\d*)?) *([a-z]*)", self.trial_memory.lower())
         n_bytes = float(size[1]) * _BYTES_PER_UNIT.get(size[2], 0) if size else 0
-        if n_bytes < _LEAST_MEMORY_BYTES:
+        if n_bytes < _MIN_MEMORY_BYTES:
             raise SweepError(
                 "ray.trial_memory must be a size of at least 1MB, such as 500MB, 4GB or 4GiB, "
                 f"not {self.trial_memory}"
@@ -77,7 +77,7 @@ class MlflowConfig:
 
 
 @dataclass
-class Options:
+class SweepOptions:
     """Where and how a sweep runs. None of these keys changes a trial's errors."""
 
     name: str | None = None
@@ -92,22 +92,22 @@ class Options:
     mlflow: MlflowConfig = field(default_factory=MlflowConfig)
 
 
-def shared_options(configs: list[Config]) -> Options:
+def shared_options(configs: list[Config]) -> SweepOptions:
     """The checked options of these resolved configs, which must all have the same."""
-    values = {option.name: configs[0][option.name] for option in fields(Options)}
+    values = {option.name: configs[0][option.name] for option in fields(SweepOptions)}
     for key, value in values.items():
         if any(config[key] != value for config in configs):
             raise SweepError(f"{key} holds for the whole sweep, so it takes one value")
     values["ray"] = RayConfig(**values["ray"])
     values["mlflow"] = MlflowConfig(**values["mlflow"])
-    options = Options(**values)
+    options = SweepOptions(**values)
     _check_values(options)
     if not options.debug:
         _check_ray(options.ray)
     return options
 
 
-def _check_values(options: Options) -> None:
+def _check_values(options: SweepOptions) -> None:
     positive_numbers = {
         "time_limit": options.time_limit,
         "ray.num_cpus": options.ray.num_cpus,

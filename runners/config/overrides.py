@@ -55,7 +55,8 @@ class Expander:
         for word in words:
             override = _parse(word, multirun, names_a_file)
             _check(override, may_sweep=multirun or in_file)
-            overrides = [*self._without_replaced(overrides, override), override]
+            overrides = self._without_replaced(overrides, override)
+            overrides.append(override)
         return [list(each) for each in itertools.product(*map(self._values, overrides))]
 
     def _without_replaced(self, earlier: list[Override], new: Override) -> list[Override]:
@@ -101,7 +102,7 @@ def refuse_hydra_key(key: str) -> None:
     if re.match(r"hydra\b", key) and not _SUPPORTED_HYDRA_KEY.fullmatch(key):
         raise SweepError(
             f"{key} is not supported: Ray runs the jobs and `out` holds the results, so of Hydra's "
-            "own keys only hydra.sweeper.params applies"
+            "own keys only hydra.sweeper.params, hydra.searchpath and hydra.mode apply"
         )
 
 

@@ -5,7 +5,7 @@ from typing import cast
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from runners.config.compose import Command, Composition
+from runners.config.compose import Command, CommandCombinations
 from runners.config.loader import hydra_initialised
 from runners.config.trees import Config
 from runners.passwords import hide_passwords, hide_passwords_in_config
@@ -18,7 +18,7 @@ def config_text(command: Command, part: str, resolve_hydra: bool) -> str:
     """
     documents = []
     with hydra_initialised():
-        for tree, combination in Composition(command):
+        for tree, combination in CommandCombinations(command):
             document: Config = {}
             if part in ("hydra", "all"):
                 document["hydra"] = _hydra_keys(tree, resolve_hydra)
@@ -31,11 +31,11 @@ def config_text(command: Command, part: str, resolve_hydra: bool) -> str:
 def info_text(command: Command, topic: str) -> str:
     """Hydra's account of where the first combination's config comes from."""
     with hydra_initialised():
-        composition = Composition(command)
-        tree, _ = next(iter(composition))
+        combinations_of_command = CommandCombinations(command)
+        tree, _ = next(iter(combinations_of_command))
         used = _hydra_keys(tree, resolve=False)["overrides"]
         overrides = [*used["hydra"], *used["task"]]
-        return hide_passwords(composition.composer.loader.info(topic, overrides))
+        return hide_passwords(combinations_of_command.composer.loader.info(topic, overrides))
 
 
 def _hydra_keys(tree: DictConfig, resolve: bool) -> Config:

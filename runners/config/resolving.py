@@ -5,6 +5,8 @@ through other keys, it is resolved a second time with another seed, and the resu
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
@@ -37,18 +39,31 @@ def resolve(tree: DictConfig) -> Config:
     config = _resolve_all(tree)
     if not _mentions_seed(tree):
         return config
-    first_seed = tree.seed
     try:
-        tree.seed = _PROBE_SEED
-        probed = _resolve_all(tree)
+        with probing_seed(tree):
+            probed = _resolve_all(tree)
     except SweepError:
         raise SweepError("${seed} can be a value or a part of a text, but not pick a key") from None
-    finally:
-        tree.seed = first_seed
     marked = dict(config)
     for section in _SECTIONS_OF_A_TRIAL:
         marked[section] = _mark(section, config[section], probed[section], config)
     return marked
+
+
+@contextmanager
+def probing_seed(tree: DictConfig) -> Iterator[None]:
+    """Inside, `${seed}` resolves to a number that can be recognised afterwards."""
+    first_seed = tree.seed
+    tree.seed = _PROBE_SEED
+    try:
+        yield
+    finally:
+        tree.seed = first_seed
+
+
+def restore_seed_interpolation(override: str) -> str:
+    """Put `${seed}` back into an override that was resolved under `probing_seed`."""
+    return override.replace(str(_PROBE_SEED), "${seed}")
 
 
 def explain_resolving_error(error: OmegaConfBaseException) -> SweepError:

@@ -20,7 +20,7 @@ from admmbda.problem.budget import Budget
 from admmbda.problem.options import Options as SolverOptions
 from admmbda.tables import ReadOptions, partition
 from runners.config.job import COMPONENTS, READER_KEY
-from runners.config.options import Options
+from runners.config.options import SweepOptions
 
 Field = tuple[str, Any, Any]
 """A key's name, its type and its default, as `make_dataclass` takes them."""
@@ -63,7 +63,7 @@ def register_schemas() -> type:
         ("methods", dict[str, Any], field(default_factory=_settings_of_all_methods)),
         ("experiment", ExperimentConfig, field(default_factory=ExperimentConfig)),
     ]
-    return _register("sweep", fields, Options)
+    return _register("sweep", fields, SweepOptions)
 
 
 def _register_problems() -> None:

@@ -14,12 +14,12 @@ from runners.trial.run import run_trial
 
 
 def run_in_this_process(
-    trials: Iterable[JobAndSeed], file_rows: dict[str, Any]
+    trials: Iterable[JobAndSeed], file_data: dict[str, Any]
 ) -> Generator[tuple[Job, Result], None, None]:
     """Yield each trial's result as it ends. Quitting the debugger interrupts the sweep."""
     for job, seed in trials:
         with chdir(os.getcwd()):  # the sweep's paths count from here, wherever the trial goes
-            result = run_trial(job, seed, file_rows.get(job.file_digest or ""))
+            result = run_trial(job, seed, file_data.get(job.file_digest or ""))
         if result.trial.error.startswith("BdbQuit"):
             raise KeyboardInterrupt
         print(result.traceback, end="", file=sys.stderr)

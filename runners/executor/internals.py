@@ -1,4 +1,4 @@
-"""All that we use of Ray's private parts. Each caller can do without, if they have changed."""
+"""Wrappers for all that we use of Ray's private API. Callers fall back if it has changed."""
 
 import inspect
 import json
@@ -24,7 +24,7 @@ def auto_address() -> str:
 
 
 def load_token() -> None:
-    """Raises Ray's AuthenticationError if there should be one and is none."""
+    """Load the cluster's token. Raises AuthenticationError if one is needed and missing."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     ensure_token_if_auth_enabled(create_token_if_missing=False)

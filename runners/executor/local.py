@@ -18,10 +18,10 @@ from runners.console import Say
 from runners.errors import SweepError, one_line
 from runners.executor.runtime_env import ONE_THREAD
 
-_LONGEST_TEMPORARY_PATH = 30
+_MAX_TEMPORARY_PATH_LENGTH = 30
 """A socket's path has at most 103 bytes on some systems, and Ray adds about 70 to its folder's."""
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
-_MOST_STARTS = 3
+_MAX_STARTS = 3
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def _short_temporary_folder() -> Iterator[str]:
     """Ray's temporary folder, by a path that leaves room for the names of its sockets."""
     folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     parent = next((place for place in _SHORT_FOLDERS if os.access(place, os.W_OK)), None)
-    if len(os.fsencode(folder)) <= _LONGEST_TEMPORARY_PATH or parent is None:
+    if len(os.fsencode(folder)) <= _MAX_TEMPORARY_PATH_LENGTH or parent is None:
         yield folder
         return
     os.makedirs(folder, exist_ok=True)
@@ -88,7 +88,7 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
 def _start_with_retries(cores: int, say: Say, options: dict[str, Any]) -> None:
     """On a busy machine Ray gives up after half a minute, and leaves its processes running."""
     driver = psutil.Process()
-    for attempt in range(1, _MOST_STARTS + 1):
+    for attempt in range(1, _MAX_STARTS + 1):
         earlier_children = set(driver.children(recursive=True))
         try:
             ray.init("local", num_cpus=cores, num_gpus=0, include_dashboard=False, **options)
@@ -100,6 +100,6 @@ def _start_with_retries(cores: int, say: Say, options: dict[str, Any]) -> None:
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
             cause = one_line(error)
-            if attempt == _MOST_STARTS:
+            if attempt == _MAX_STARTS:
                 raise SweepError(f"Ray did not start in {attempt} attempts ({cause})") from error
             say(f"Ray did not start ({cause}); trying again.")

@@ -19,7 +19,7 @@ from runners.executor.task import Refused, Started, WorkerSetup, trial_task
 from runners.store.records import Result
 from runners.trial.job import Job, JobAndSeed
 
-_MOST_DEATHS = 3
+_MAX_DEATHS = 3
 """A trial whose worker has died this often is probably what kills it, and is recorded as failed."""
 _POLL_S = 0.2
 
@@ -50,10 +50,10 @@ class Pool:
         self._to_retry: deque[_Attempt] = deque()
 
     def run(
-        self, trials: Iterable[JobAndSeed], file_rows: dict[str, Any], time_limit: float | None
+        self, trials: Iterable[JobAndSeed], file_data: dict[str, Any], time_limit: float | None
     ) -> Iterator[tuple[Job, Result]]:
         """Yield each trial's result as it ends. Each file's rows enter the object store once."""
-        references = {digest: ray.put(rows) for digest, rows in file_rows.items()}
+        references = {digest: ray.put(rows) for digest, rows in file_data.items()}
         unstarted = (_Attempt(job, seed) for job, seed in trials)
         limit_s = time_limit or math.inf
         while True:
@@ -63,8 +63,9 @@ class Pool:
             for task in self._tasks_with_a_message():
                 attempt = self._running[task]
                 if result := self._receive(task, attempt):
-                    is_late = (result.trial.time_s or 0) > limit_s
-                    yield attempt.job, _past_limit(attempt, limit_s) if is_late else result
+                    if (result.trial.time_s or 0) > limit_s:
+                        result = _past_limit(attempt, limit_s)
+                    yield attempt.job, result
             yield from self._end_overdue(limit_s)
 
     def _submit_more(self, unstarted: Iterator[_Attempt], references: dict[str, Any]) -> None:
@@ -104,7 +105,7 @@ class Pool:
 
     def _retry_or_fail(self, attempt: _Attempt, death: RayError) -> Result | None:
         deaths = attempt.earlier_deaths + 1
-        if deaths < _MOST_DEATHS:
+        if deaths < _MAX_DEATHS:
             self._to_retry.append(_Attempt(attempt.job, attempt.seed, deaths))
             return None
         cause = f"its worker died {deaths} times ({type(death).__name__})"

@@ -29,19 +29,19 @@ def cluster_runtime_env(
     Under `ray job submit` the job has a runtime environment already. Ray merges the two, but it
     takes a list such as `py_modules` from one of them only, so the job's is included here.
     """
-    of_job = _submitted_runtime_env()
-    for name, value in (of_job.get("env_vars") or {}).items():
+    submitted_env = _submitted_runtime_env()
+    for name, value in (submitted_env.get("env_vars") or {}).items():
         if ONE_THREAD.get(name, value) != value:
             say(f"The job's {name}={value} has no effect on trials, which are timed on one thread.")
     os.environ["RAY_OVERRIDE_JOB_RUNTIME_ENV"] = "1"  # or Ray refuses any key that both have
     runtime_env: dict[str, Any] = {"env_vars": dict(ONE_THREAD)}
     if copies := [_copy(source, scratch) for source in _sources_to_ship(modules, ship_code)]:
-        runtime_env["py_modules"] = [*(of_job.get("py_modules") or []), *copies]
+        runtime_env["py_modules"] = [*(submitted_env.get("py_modules") or []), *copies]
     return runtime_env
 
 
-def is_in_a_jobs_folder(path: Path) -> bool:
-    """Whether this is in the copy of a job's working folder, which Ray deletes after the job."""
+def is_in_ray_working_dir(path: Path) -> bool:
+    """Whether this is in the working folder of `ray job submit`, which Ray deletes afterwards."""
     return "runtime_resources" in path.resolve().parts
 
 

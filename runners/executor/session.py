@@ -17,7 +17,7 @@ from runners.config.options import RayConfig
 from runners.console import Say
 from runners.executor.runtime_env import cluster_runtime_env
 from runners.executor.snapshot import edited_files, save_snapshot, take_snapshot
-from runners.store.provenance import CodeVersion, own_trial_code
+from runners.store.provenance import CodeVersion, project_trial_folders
 from runners.store.user_modules import users_source
 
 if TYPE_CHECKING:
@@ -41,7 +41,9 @@ def ray_session(
     from runners.executor.pool import Pool
     from runners.executor.task import WorkerSetup
 
-    snapshot = take_snapshot([*own_trial_code(), *filter(None, map(users_source, code.modules))])
+    snapshot = take_snapshot(
+        [*project_trial_folders(), *filter(None, map(users_source, code.modules))]
+    )
     on_terminate = signal.getsignal(signal.SIGTERM)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="admmbda-")))

@@ -58,9 +58,9 @@ def trial_task(
 
     job = pickle.loads(pickled_job)
     warm_up(job.config.at_seed(seed))
-    file_rows = _fetch(file_reference[0]) if file_reference else None
+    file_data = _fetch(file_reference[0]) if file_reference else None
     yield Started()
-    result, output = call_capturing_output(lambda: run_trial(job, seed, file_rows))
+    result, output = call_capturing_output(lambda: run_trial(job, seed, file_data))
     yield replace(result, hardware=hardware(), output=hide_passwords(output))
 
 

@@ -21,7 +21,7 @@ def run_trials(
     trials = sorted(trials, key=lambda trial: trial[1])
     warm_up()  # compile the solver once, and not in every worker
     if plan.options.debug:
-        return run_in_this_process(trials, plan.file_rows)
+        return run_in_this_process(trials, plan.file_data)
     return _run_on_ray(plan, trials, say, once_ray_is_up)
 
 
@@ -41,7 +41,7 @@ def _run_on_ray(
         with ray_session(options.ray, plan.code, say, extra_modules) as pool:
             if not extra_modules:  # this is the first session
                 once_ray_is_up()
-            for job, result in pool.run(trials, plan.file_rows, options.time_limit):
+            for job, result in pool.run(trials, plan.file_data, options.time_limit):
                 module = _missed_module(result) if is_cluster else None
                 if module is None or module in extra_modules:
                     yield job, result

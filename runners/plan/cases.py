@@ -29,11 +29,11 @@ _SOLVER_DEFAULTS_OUTSIDE_THE_ID = (
     ("direct", True),
     ("clip", None),
 )
-"""Releases have stored cases without these keys, and such a case must keep its id."""
+"""Keys that earlier releases lacked. At their defaults they are left out, so old case ids hold."""
 
 
 @dataclass(frozen=True)
-class Case:
+class CheckedCase:
     """A case that has been built once, and is known to work."""
 
     config: CaseConfig
@@ -47,7 +47,7 @@ class Case:
 
     @cached_property
     def id(self) -> str:
-        """A hash of its config and its data, the same in every sweep and release."""
+        """A hash of its config and its data, by which sweeps and releases recognise it."""
         stored = self.config.as_dict()
         solver = {
             key: value
@@ -55,7 +55,7 @@ class Case:
             if (key, value) not in _SOLVER_DEFAULTS_OUTSIDE_THE_ID
         }
         if solver["criterion"] is None and isinstance(self.loss.default_criterion(), SquaredError):
-            solver["criterion"] = "squared"
+            solver["criterion"] = "squared"  # as the first release stored its default
         return digest(stored | {"solver": solver}, self.data_hash)
 
 
@@ -64,41 +64,41 @@ class CaseBuilder:
     """Builds each distinct case once, however many combinations have it."""
 
     files: DataFiles = field(default_factory=DataFiles)
-    _cases: dict[str, Case] = field(default_factory=dict)
+    _cases: dict[str, CheckedCase] = field(default_factory=dict)
     _adds_noise: dict[str, bool] = field(default_factory=dict)
 
-    def case_of(self, combination: Combination) -> Case:
-        """Raises SweepError if its data, its problem or one of its measures cannot be made."""
+    def case_of(self, combination: Combination) -> CheckedCase:
+        """Raises SweepError if its data, its problem or one of its metrics cannot be made."""
         identity = digest(combination.case.as_dict(), combination.metrics)
         if identity not in self._cases:
-            self._cases[identity] = self._try_out(combination)
+            self._cases[identity] = self._build_and_check(combination)
         return self._cases[identity]
 
-    def _try_out(self, combination: Combination) -> Case:
-        # Seed 0 gives a case the same id whichever seeds a sweep runs. A key that holds `${seed}`
-        # may be valid only for those.
+    def _build_and_check(self, combination: Combination) -> CheckedCase:
+        # Seed 0 gives a case the same id whichever seeds a sweep runs. If the config holds
+        # `${seed}`, seed 0 may be invalid, so the sweep's first seed is used.
         seed = combination.seeds[0] if combination.case.depends_on_seed else 0
         config = combination.case.at_seed(seed)
-        file_rows = self.files.rows_for(config) if config.reads_a_file else None
-        with _blaming(f"problem={config.problem.name}"):
+        file_data = self.files.data_for(config) if config.reads_a_file else None
+        with _errors_attributed_to(f"problem={config.problem.name}"):
             _check_sizes(config.problem)
-            data_as_made = make_data(config, seed, file_rows)
+            data_as_made = make_data(config, seed, file_data)
             data = arrange_for_model(data_as_made, config)
             _check_test_rows(data)
             rows_hash = hash_data(data)
-        with _blaming(f"model={config.model.name}"):
+        with _errors_attributed_to(f"model={config.model.name}"):
             loss = make_loss(config)
-        with _blaming(f"penalty={config.penalty.name}"):
+        with _errors_attributed_to(f"penalty={config.penalty.name}"):
             penalty = make_penalty(config, data)
-        with _blaming(f"problem={config.problem.name}"):
+        with _errors_attributed_to(f"problem={config.problem.name}"):
             scorer = Scorer.of(data, make_problem(config, data, loss, penalty))
         _check_metrics(combination.metrics, data_as_made, scorer)
-        file_digest = None if file_rows is None else file_rows.digest
-        return Case(
+        file_digest = None if file_data is None else file_data.digest
+        return CheckedCase(
             config=combination.case,
             data_hash=digest(rows_hash, file_digest),
             file_digest=file_digest,
-            adds_noise=file_rows is None and self._changes_with_noise(config, seed, rows_hash),
+            adds_noise=file_data is None and self._changes_with_noise(config, seed, rows_hash),
             loss=loss,
             penalty=penalty,
         )
@@ -117,7 +117,7 @@ class CaseBuilder:
 
 
 @contextmanager
-def _blaming(override: str) -> Iterator[None]:
+def _errors_attributed_to(override: str) -> Iterator[None]:
     """Turn any exception into a SweepError that names the part of the config at fault."""
     try:
         yield
@@ -138,7 +138,7 @@ def _check_test_rows(data: Dataset) -> None:
 
 
 def _check_metrics(metrics: dict[str, str], data: Dataset, scorer: Scorer) -> None:
-    """Call each of the user's measures on the predictions of a nearly constant model."""
+    """Call each of the user's metrics on the predictions of a nearly constant model."""
     if not metrics:
         return
     constant = scorer.constant_predictor()

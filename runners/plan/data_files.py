@@ -13,7 +13,7 @@ from runners.errors import SweepError
 from runners.store.provenance import digest
 from runners.trial.data import CLASSIFIER_LOSSES
 
-FileRows = Table | Benchmark
+FileData = Table | Benchmark
 """What `problem=file` and `problem=npz` read."""
 
 _SPLIT_KEYS = ("val_fraction", "test_fraction")
@@ -26,6 +26,10 @@ _LOSS_FOR_COLUMN_KEY = {
 }
 """The keys that name a table's special columns, and the loss that each needs."""
 _LOSSES_WITH_THEIR_OWN_TARGET = (*CLASSIFIER_LOSSES, "cox", "multitask")
+_SEVERAL_TARGETS = (
+    "model=multitask needs several targets: write problem.target=A,B or, under -m, "
+    "\"problem.target='A,B'\""
+)
 
 
 @dataclass
@@ -33,9 +37,9 @@ class DataFiles:
     """The files read so far. `notes` tell the user how they were read."""
 
     notes: list[str] = field(default_factory=list)
-    _rows: dict[str, FileRows] = field(default_factory=dict)
+    _rows: dict[str, FileData] = field(default_factory=dict)
 
-    def rows_for(self, case: CaseConfig) -> FileRows:
+    def data_for(self, case: CaseConfig) -> FileData:
         """The rows of the case's file. Its loss decides what the target must be."""
         keys = case.problem.arguments
         _check_keys(keys, case.problem.name)
@@ -54,7 +58,7 @@ class DataFiles:
             self.notes += (f"{os.path.basename(path)}: {note}" for note in notes)
         return self._rows[identity]
 
-    def by_digest(self) -> dict[str, FileRows]:
+    def by_digest(self) -> dict[str, FileData]:
         """All the rows that were read, under the hash by which jobs name them."""
         return {rows.digest: rows for rows in self._rows.values()}
 
@@ -81,23 +85,25 @@ def _check_columns_suit_loss(keys: Config, loss: str | None) -> None:
         )
 
 
-def _read_arrays(path: str, keys: Config, loss: str | None) -> tuple[FileRows, tuple[str, ...]]:
+def _read_arrays(path: str, keys: Config, loss: str | None) -> tuple[FileData, tuple[str, ...]]:
     arrays = read_npz(path, keys["target"], loss)
     return arrays, arrays.target.notes
 
 
-def _read_table(path: str, keys: Config, loss: str | None) -> tuple[FileRows, tuple[str, ...]]:
+def _read_table(path: str, keys: Config, loss: str | None) -> tuple[FileData, tuple[str, ...]]:
     try:
         options = ReadOptions(**{key: keys[key] for key in _READING_KEYS if key in keys})
     except (ValueError, TypeError) as error:
         raise ValueError(f"problem.{error}") from None
     target = None if keys["target"] is None else ",".join(_as_texts(keys["target"]))
-    table = read_table(path, target, options, prefix="problem.", roles=_roles(keys, loss))
+    try:
+        table = read_table(path, target, options, prefix="problem.", roles=_roles(keys, loss))
+    except ValueError as error:
+        if loss == "multitask" and str(target).startswith("["):  # typed as a list, and read as text
+            raise ValueError(f"{error}\n{_SEVERAL_TARGETS}") from None
+        raise
     if loss == "multitask" and not table.targets:
-        raise ValueError(
-            "model=multitask needs several targets: write problem.target=A,B or, under -m, "
-            "\"problem.target='A,B'\""
-        )
+        raise ValueError(_SEVERAL_TARGETS)
     return table, (*table.notes, *table.warnings)
 
 

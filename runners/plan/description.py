@@ -32,7 +32,10 @@ def describe_experiment(config: SweepConfig, jobs: list[Job]) -> Experiment:
 
 
 def _reference(config: SweepConfig, methods: list[str]) -> str:
-    """An experiment's own reference may be left out of a sweep that runs only a part of it."""
+    """The reference method's name, or "" for the default.
+
+    It may be absent from a sweep that runs only a part of the experiment that names it.
+    """
     names = {each.reference for each in config.combinations if each.reference is not None}
     if not names:
         return ""

@@ -6,11 +6,13 @@ from admmbda.methods import METHODS, check_search, refusal
 from runners.config.combination import Combination
 from runners.config.job import Component
 from runners.errors import SweepError, describe_error
-from runners.plan.cases import Case
+from runners.plan.cases import CheckedCase
 from runners.trial.instantiate import arguments_of, import_target
 
 
-def methods_to_run(combination: Combination, case: Case, notes: list[str]) -> list[Component]:
+def methods_to_run(
+    combination: Combination, case: CheckedCase, notes: list[str]
+) -> list[Component]:
     """The checked methods that apply to the case. Raises SweepError if there is none.
 
     A method that a glob matched may also be left out, which is added to `notes`.
@@ -28,7 +30,7 @@ def methods_to_run(combination: Combination, case: Case, notes: list[str]) -> li
         if reason is None:
             applicable.append(method)
     if not applicable:
-        if not combination.method_is_globbed:
+        if "method" not in combination.globbed:
             raise SweepError(reason)
         notes.append(f"{reason}, so the glob leaves it out there.")
     return applicable
@@ -44,18 +46,20 @@ def _requested(combination: Combination) -> list[Component]:
     if chosen.arguments:
         raise SweepError(f"with method=all, write methods.METHOD.{next(iter(chosen.arguments))}")
     usual = [name for name, method in METHODS.items() if method.usual]
-    names = dict.fromkeys([*(combination.experiment.methods or usual), *_own_names(combination)])
+    names = dict.fromkeys(
+        [*(combination.experiment.methods or usual), *_user_method_names(combination)]
+    )
     return [_named(name, combination) for name in names]
 
 
-def _own_names(combination: Combination) -> list[str]:
+def _user_method_names(combination: Combination) -> list[str]:
     """The entries of `methods` that name a user's function."""
     return [name for name, keys in combination.methods.items() if "_target_" in keys]
 
 
 def _named(name: str, combination: Combination) -> Component:
     """An entry of `methods`, with any keys that were set under `method.`."""
-    known = [*METHODS, *_own_names(combination)]
+    known = [*METHODS, *_user_method_names(combination)]
     if name not in known:
         raise SweepError(f"method {name} is not known; choose from {', '.join(known)}")
     method = Component.from_keys(name, combination.methods[name] | combination.method.arguments)
@@ -77,6 +81,7 @@ def _check_settings(method: Component) -> None:
 
 def _check_users_method(method: Component) -> None:
     name = method.name
+    # The names of newer methods, which `method=all` leaves out, stay free for users' methods.
     if name == "all" or (name in METHODS and METHODS[name].usual):
         raise SweepError(f"{name} is a built-in method: give {method.target} another name")
     try:

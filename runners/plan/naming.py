@@ -4,16 +4,16 @@ import os
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from runners.config.job import CaseConfig, Component
+from runners.config.job import CaseConfig, Component, PerSeed
 from runners.config.trees import Config, flatten
 from runners.passwords import hide_passwords_in_config
-from runners.plan.cases import Case
+from runners.plan.cases import CheckedCase
 from runners.trial.job import Job
 
-_MOST_METHODS_IN_A_NAME = 2
+_MAX_METHODS_IN_A_NAME = 2
 
 
-def case_labels(cases: Sequence[Case]) -> list[dict[str, str]]:
+def case_labels(cases: Sequence[CheckedCase]) -> list[dict[str, str]]:
     """For each case, its fields of a `Trial`, with a label such as `synthetic, LN, l1, lasso`.
 
     The noise is named where the data gets some, or where nothing else tells two cases apart.
@@ -40,8 +40,8 @@ def case_labels(cases: Sequence[Case]) -> list[dict[str, str]]:
 
 def variant_label(method: Component, all_methods: Sequence[Component]) -> str:
     """The settings in which a method differs from others of its name, such as `points=5`."""
-    namesakes = [other.as_dict() for other in all_methods if other.name == method.name]
-    return ", ".join(_differences(method.as_dict(), namesakes))
+    same_name = [other.as_dict() for other in all_methods if other.name == method.name]
+    return ", ".join(_differing_keys(method.as_dict(), same_name))
 
 
 def data_name(config: CaseConfig) -> str:
@@ -66,7 +66,7 @@ def sweep_name(jobs: Sequence[Job]) -> str:
         parts.append(distinct("loss"))
     if distinct("penalty") != ["elastic_net"]:
         parts.append(distinct("penalty"))
-    if len(distinct("method")) <= _MOST_METHODS_IN_A_NAME:
+    if len(distinct("method")) <= _MAX_METHODS_IN_A_NAME:
         parts.append(distinct("method"))
     return " ".join(",".join(values) for values in parts)
 
@@ -79,11 +79,11 @@ def _case_label(config: CaseConfig, all_stored: list[Config], with_noise: bool) 
     stored = config.as_dict()
     for section in ("problem", "model", "noise", "penalty", "solver"):
         keys = stored[section]
-        namesakes = [
+        same_name = [
             other[section] for other in all_stored if other[section].get("name") == keys.get("name")
         ]
         already_named = ("loss",) if section in ("model", "noise") else ()
-        words += _differences(keys, namesakes, already_named)
+        words += _differing_keys(keys, same_name, already_named)
     is_grouped = config.loss_name is not None and config.model.arguments.get("grouped")
     if is_grouped and "grouped=True" not in words:
         words.append("grouped=True")
@@ -97,11 +97,13 @@ def _loss_label(config: CaseConfig) -> str:
     return config.loss_name or config.model.name
 
 
-def _differences(keys: Config, others: list[Config], skipped: Collection[str] = ()) -> list[str]:
-    """KEY=VALUE for each of these keys that has another value in one of the `others`."""
+def _differing_keys(keys: Config, others: list[Config], skipped: Collection[str] = ()) -> list[str]:
+    """KEY=VALUE for each of these keys that differs in one of the `others`, or between seeds."""
     flat_others = list(map(flatten, others))
-    return [
-        f"{key}={hide_passwords_in_config(value)}"
-        for key, value in flatten(keys).items()
-        if key not in skipped and any(other.get(key) != value for other in flat_others)
-    ]
+    words = []
+    for key, value in flatten(keys).items():
+        changes_with_seed = key != "name" and str(PerSeed()) in str(value)
+        differs = any(other.get(key) != value for other in flat_others)
+        if key not in skipped and (differs or changes_with_seed):
+            words.append(f"{key}={hide_passwords_in_config(value)}")
+    return words

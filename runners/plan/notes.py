@@ -6,9 +6,9 @@ from dataclasses import fields
 
 from admmbda.methods import METHODS
 from runners.config.compose import SweepConfig
-from runners.config.options import Options, RayConfig
+from runners.config.options import RayConfig, SweepOptions
 from runners.config.trees import flatten
-from runners.plan.cases import Case
+from runners.plan.cases import CheckedCase
 from runners.plan.naming import data_name
 from runners.store.provenance import digest
 from runners.store.records import Experiment, Trial
@@ -16,19 +16,19 @@ from runners.trial.job import Job
 
 
 def notes_on_keys(
-    config: SweepConfig, cases: dict[str, Case], jobs: list[Job], experiment: Experiment
+    config: SweepConfig, cases: dict[str, CheckedCase], jobs: list[Job], experiment: Experiment
 ) -> Iterator[str]:
     """All the notes. `cases` has each case under its label."""
     typed_keys = config.typed_keys
-    yield from _idle_method_keys(typed_keys, jobs)
-    yield from _idle_case_keys(typed_keys, list(cases.values()))
-    yield from _idle_report_keys(typed_keys, jobs, experiment)
-    yield from _idle_under_debug(config.options)
+    yield from _unused_method_keys(typed_keys, jobs)
+    yield from _unused_case_keys(typed_keys, list(cases.values()))
+    yield from _unused_report_keys(typed_keys, jobs, experiment)
+    yield from _unused_under_debug(config.options)
     yield from _repeated_cases(cases)
     yield from _seeds_beyond_those_listed(config)
 
 
-def _idle_method_keys(typed_keys: Sequence[str], jobs: list[Job]) -> Iterator[str]:
+def _unused_method_keys(typed_keys: Sequence[str], jobs: list[Job]) -> Iterator[str]:
     running = {job.labels["method"] for job in jobs}
     for key in typed_keys:
         if not key.startswith("methods."):
@@ -40,7 +40,7 @@ def _idle_method_keys(typed_keys: Sequence[str], jobs: list[Job]) -> Iterator[st
             yield f"{key} has no effect: method.{setting} takes its place."
 
 
-def _idle_case_keys(typed_keys: Sequence[str], cases: list[Case]) -> Iterator[str]:
+def _unused_case_keys(typed_keys: Sequence[str], cases: list[CheckedCase]) -> Iterator[str]:
     if "model.loss" in typed_keys and all(case.config.model.target for case in cases):
         yield "model.loss has no effect: model._target_ is the loss."
     if "noise" not in typed_keys:
@@ -55,7 +55,7 @@ def _idle_case_keys(typed_keys: Sequence[str], cases: list[Case]) -> Iterator[st
             )
 
 
-def _idle_report_keys(
+def _unused_report_keys(
     typed_keys: Sequence[str], jobs: list[Job], experiment: Experiment
 ) -> Iterator[str]:
     methods = {job.labels["method"] for job in jobs}
@@ -74,7 +74,7 @@ def _idle_report_keys(
             yield f"experiment.versus has no effect: {experiment.versus} is not a key of any case."
 
 
-def _idle_under_debug(options: Options) -> Iterator[str]:
+def _unused_under_debug(options: SweepOptions) -> Iterator[str]:
     """`debug=true` can be added to any command, so the keys for Ray are only pointed out."""
     if not options.debug:
         return
@@ -86,7 +86,7 @@ def _idle_under_debug(options: Options) -> Iterator[str]:
         yield f"{key} has no effect: debug=true runs the trials in this process, without Ray."
 
 
-def _repeated_cases(cases: dict[str, Case]) -> Iterator[str]:
+def _repeated_cases(cases: dict[str, CheckedCase]) -> Iterator[str]:
     alike = defaultdict(list)
     for label, case in cases.items():
         stored = case.config.as_dict()
@@ -95,7 +95,7 @@ def _repeated_cases(cases: dict[str, Case]) -> Iterator[str]:
     for first, *others in alike.values():
         if others:
             yield (
-                f"The cases ({first}) and ({'), ('.join(others)}) have the same data at seed 0, "
+                f"The cases ({first}) and ({'), ('.join(others)}) have the same data on one seed, "
                 "and the same loss, penalty and solver: what differs between them has no effect."
             )
 

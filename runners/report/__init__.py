@@ -6,7 +6,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from runners.report.cases import Case, gather
+from runners.report.cases import Case, group_by_case
 from runners.report.formats import as_terminal
 from runners.report.tables import results_table, scores_table
 from runners.store.records import SweepRecord
@@ -19,13 +19,16 @@ _CASES_ON_TERMINAL = 12
 
 def terminal_table(sweeps: Sequence[SweepRecord]) -> str:
     """The mean time and errors of each method, and any other scores, in 80 columns."""
-    cases = gather(sweeps)
+    cases = group_by_case(sweeps)
     return brief_tables(cases[:_CASES_ON_TERMINAL], len(cases))
 
 
-def brief_tables(cases: Sequence[Case], of_cases: int) -> str:
-    """The text of `terminal_table` for some of a sweep's `of_cases` cases."""
-    tables = [results_table(cases, brief=True, of_cases=of_cases), scores_table(cases, brief=True)]
+def brief_tables(cases: Sequence[Case], n_cases_total: int) -> str:
+    """The text of `terminal_table` for some of a sweep's `n_cases_total` cases."""
+    tables = [
+        results_table(cases, brief=True, n_cases_total=n_cases_total),
+        scores_table(cases, brief=True),
+    ]
     return "\n\n".join(as_terminal(table) for table in tables if table is not None)
 
 

@@ -174,7 +174,10 @@ class Case:
         return times
 
     def _improvements(self, method: MethodResults, trial: Trial) -> Improvements:
-        """Formats 1 and 2 did not store these, and format 4 counted the solves of `one_se`."""
+        """The trial's last improvements, as stored or else from its history.
+
+        Formats 1 and 2 did not store them, and formats 3 and 4 counted the solves of `one_se`.
+        """
         is_usable = trial.closing_times and self.config.get("solver.rule") != "one_se"
         detail = None if is_usable else method.detail(trial.seed)
         if detail is None:
@@ -182,7 +185,7 @@ class Case:
         return last_improvements(detail.history.time_s, detail.history.search_errors)
 
 
-def gather(sweeps: Sequence[SweepRecord]) -> list[Case]:
+def group_by_case(sweeps: Sequence[SweepRecord]) -> list[Case]:
     """Sort the trials into labelled cases, and pool the seeds of a job that several sweeps ran.
 
     Where sweeps disagree, on a trial, the reference or a display name, the newest counts.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from runners.report import escaping, tables
-from runners.report.cases import Case, gather
+from runners.report.cases import Case, group_by_case
 from runners.report.figures import canvas, plots_of_case
 from runners.report.figures.overview import overview_plot
 from runners.report.figures.plot import KINDS, Plot
@@ -21,8 +21,8 @@ from runners.store.atomic import write_atomic
 from runners.store.records import SweepRecord
 
 _FIGURE_FILE = re.compile(rf"({'|'.join(KINDS)})-[\w-]*\.(png|pdf)")
-_LONGEST_FILE_NAME = 100
-_MOST_WORDS_IN_A_LABEL = 6
+_MAX_FILE_NAME_LENGTH = 100
+_MAX_WORDS_IN_A_LABEL = 6
 _LATEX_HEADER = "% \\input this file. It needs \\usepackage{booktabs,graphicx}.\n"
 
 
@@ -31,7 +31,7 @@ def write_folder(sweeps: Sequence[SweepRecord], folder: Path, figure_cases: int)
 
     The tables go first, so that they are there whatever becomes of the figures.
     """
-    cases = gather(sweeps)
+    cases = group_by_case(sweeps)
     ranking = rank_across_data_sets(cases)
     opening = " ".join(headline(cases))
     by_name = {
@@ -73,7 +73,7 @@ def _write_latex(by_name: dict[str, Table | None], sweep_name: str, folder: Path
     Their labels hold the sweep's name, since a paper may use the tables of two sweeps.
     """
     (folder / "tables").mkdir(exist_ok=True)
-    words = re.findall(r"[A-Za-z0-9]+", sweep_name)[:_MOST_WORDS_IN_A_LABEL]
+    words = re.findall(r"[A-Za-z0-9]+", sweep_name)[:_MAX_WORDS_IN_A_LABEL]
     texts = []
     for name, table in by_name.items():
         path = folder / "tables" / f"{name}.tex"
@@ -93,7 +93,7 @@ def _save_figures(plots: Iterable[Plot], folder: Path) -> list[Picture]:
     with canvas.theme():
         for plot in plots:
             words = re.findall(r"\w+", plot.subject, flags=re.ASCII)
-            name = "-".join([plot.kind, *words])[:_LONGEST_FILE_NAME]
+            name = "-".join([plot.kind, *words])[:_MAX_FILE_NAME_LENGTH]
             if name.lower() in names_taken:  # some file systems ignore case
                 name += f"-{len(pictures)}"
             names_taken.add(name.lower())

@@ -11,7 +11,7 @@ from runners.report.statistics import MIN_PAIRS, TIE_RATIO, Ratio, paired_ratio
 from runners.store.records import FAILED
 from runners.trial.quality import MARGINS
 
-_MOST_NAMES = 3
+_MAX_NAMES = 3
 
 Compared = Sequence[tuple[Case, MethodResults]]
 """Cases that have the same reference, each with that reference's results."""
@@ -25,25 +25,25 @@ def headline(cases: Sequence[Case]) -> list[str]:
     as_asked = [reference for case, reference in usable if reference.method == case.reference_name]
     label = as_asked[0].label if as_asked else usable[0][1].label
     compared = [(case, reference) for case, reference in usable if reference.label == label]
-    sentences = [] if as_asked else list(_reference_failed(cases))
-    opening = _opening(compared, len(cases), label)
+    sentences = [] if as_asked else list(_sentence_on_failed_reference(cases))
+    opening = _clause_on_reference_time(compared, len(cases), label)
     if time_ratios := _ratios(compared, "time_s"):
-        sentences.append(f"{opening}; {_times_of_others(time_ratios)}.")
-        sentences += _test_errors(compared, label)
-        sentences += _time_to_quality(compared, label)
+        sentences.append(f"{opening}; {_clause_on_other_times(time_ratios)}.")
+        sentences += _sentences_on_test_error(compared, label)
+        sentences += _sentence_on_time_to_quality(compared, label)
     else:
         sentences.append(f"{opening}.")
-        sentences += _against_the_constant(compared)
-    return [*sentences, *_failures(cases)]
+        sentences += _sentence_on_constant_model(compared)
+    return [*sentences, *_sentence_on_failures(cases)]
 
 
-def _reference_failed(cases: Sequence[Case]) -> Iterator[str]:
+def _sentence_on_failed_reference(cases: Sequence[Case]) -> Iterator[str]:
     labels = [m.label for case in cases for m in case.methods if m.method == case.reference_name]
     if labels:
         yield f"No trial of {labels[0]} finished."
 
 
-def _opening(compared: Compared, n_cases: int, label: str) -> str:
+def _clause_on_reference_time(compared: Compared, n_cases: int, label: str) -> str:
     times = [time for _, reference in compared for time in reference.values("time_s").values()]
     median = float(np.median(times)) if times else np.inf
     clause = f"{label} took {format_seconds(median)} s at the median"
@@ -77,7 +77,7 @@ def _ratios(compared: Compared, measure: str) -> dict[str, Ratio]:
     return dict(sorted(ratios.items(), key=lambda item: item[1].median))
 
 
-def _times_of_others(ratios: dict[str, Ratio]) -> str:
+def _clause_on_other_times(ratios: dict[str, Ratio]) -> str:
     def factor(label: str) -> str:
         two_digits = float(f"{ratios[label].median:.2g}")
         return f"{two_digits:,g}"
@@ -92,8 +92,8 @@ def _times_of_others(ratios: dict[str, Ratio]) -> str:
     )
 
 
-def _test_errors(compared: Compared, reference: str) -> Iterator[str]:
-    """A method with too few finished seeds for an interval is named, and never passed as a tie."""
+def _sentences_on_test_error(compared: Compared, reference: str) -> Iterator[str]:
+    """Say whose test error differs clearly, and who finished too few seeds to be judged."""
     ratios = _ratios(compared, "test_err")
     intervals = {label: ratio.interval for label, ratio in ratios.items() if ratio.interval}
     if not intervals:
@@ -129,7 +129,7 @@ def _test_errors(compared: Compared, reference: str) -> Iterator[str]:
         yield f"{subject} test error differs clearly from that of {reference}."
 
 
-def _time_to_quality(compared: Compared, reference: str) -> Iterator[str]:
+def _sentence_on_time_to_quality(compared: Compared, reference: str) -> Iterator[str]:
     margin = max(MARGINS)
     pooled = defaultdict[str, list[float]](list)
     for case, _ in compared:
@@ -158,7 +158,7 @@ def _time_to_quality(compared: Compared, reference: str) -> Iterator[str]:
     )
 
 
-def _against_the_constant(compared: Compared) -> Iterator[str]:
+def _sentence_on_constant_model(compared: Compared) -> Iterator[str]:
     shares = [
         trial.test_err / trial.mean_err
         for _, reference in compared
@@ -169,7 +169,7 @@ def _against_the_constant(compared: Compared) -> Iterator[str]:
         yield f"Its test error is {np.median(shares):.2g} times that of the best constant."
 
 
-def _failures(cases: Sequence[Case]) -> Iterator[str]:
+def _sentence_on_failures(cases: Sequence[Case]) -> Iterator[str]:
     methods = [method for case in cases for method in case.methods]
     n_trials = sum(len(method.trials) for method in methods)
     failed = [m.label for m in methods for trial in m.trials if trial.status == FAILED]
@@ -179,6 +179,6 @@ def _failures(cases: Sequence[Case]) -> Iterator[str]:
 
 
 def _listed(names: list[str]) -> str:
-    shown = ", ".join(names[:_MOST_NAMES])
-    n_more = len(names) - _MOST_NAMES
+    shown = ", ".join(names[:_MAX_NAMES])
+    n_more = len(names) - _MAX_NAMES
     return f"{shown} and {n_more} more" if n_more > 0 else shown

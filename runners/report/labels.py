@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 def label_methods(methods: "list[MethodResults]", display_names: dict[str, str]) -> None:
     """Give each of a case's methods a label and a style that no other has."""
     for name in {each.method for each in methods}:
-        namesakes = [each for each in methods if each.method == name]
-        differences = _differences([each.settings for each in namesakes])
-        for each, words in zip(namesakes, differences, strict=True):
+        same_name = [each for each in methods if each.method == name]
+        differences = _differences([each.settings for each in same_name])
+        for each, words in zip(same_name, differences, strict=True):
             each.label = " ".join([display_names.get(name, name), *words])
     uses = Counter(each.label for each in methods)
     styles_taken = Counter[Style]()  # users' methods may draw the same spare style

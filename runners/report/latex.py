@@ -11,7 +11,8 @@ _ROWS_PER_FLOAT = 32
 """A float cannot break across pages, so a longer table is set as several."""
 _LINES_PER_PAGE = 40
 """Notes that would make the last float longer than this follow it instead."""
-_CHARACTERS_PER_LINE = 80
+_NOTE_CHARACTERS_PER_LINE = 80
+_TITLE_CHARACTERS_PER_LINE = 80
 _FLOATS_BETWEEN_CLEARS = 10
 """LaTeX stops when some 50 floats wait for a place, so the page is cleared now and then."""
 _EXPONENT = re.compile(r"e([+-]\d+)")
@@ -21,7 +22,7 @@ def as_latex(table: Table, label: str) -> str:
     """The table under this `\\label`. If it is wider than the line, it is shrunk."""
     floats = list(_split_into_floats(table.blocks)) or [[]]
     notes = [rf"{{\footnotesize\raggedright\noindent {escape(note)}\par}}" for note in table.notes]
-    n_note_lines = sum(len(note) // _CHARACTERS_PER_LINE + 1 for note in table.notes)
+    n_note_lines = sum(len(note) // _NOTE_CHARACTERS_PER_LINE + 1 for note in table.notes)
     notes_fit_inside = _count_rows(floats[-1]) + n_note_lines <= _LINES_PER_PAGE
     lines = []
     for number, blocks in enumerate(floats):
@@ -56,7 +57,7 @@ def _tabular(columns: list[str], blocks: list[Block]) -> Iterator[str]:
 
 def _title_lines(block: Block) -> list[str]:
     """The block's title is wrapped, since TeX cannot measure a line of more than a few metres."""
-    return textwrap.wrap(block.title, _CHARACTERS_PER_LINE)
+    return textwrap.wrap(block.title, _TITLE_CHARACTERS_PER_LINE)
 
 
 def _row(row: Row) -> str:

@@ -30,6 +30,10 @@ def format_seconds(time: float) -> str:
     return f"{time:.{_decimals(time)}f}" if math.isfinite(time) else "never"
 
 
+def format_seeds(count: int) -> str:
+    return "1 seed" if count == 1 else f"{count} seeds"
+
+
 def format_ratio(ratio: Ratio | None) -> str:
     """Such as `1.04 (0.98 to 1.21)`."""
     if ratio is None:

@@ -11,7 +11,7 @@ from runners.report.formats import Table
 from runners.report.palette import style
 from runners.store.records import SweepRecord
 
-_MOST_CONFIGS = 50
+_MAX_CONFIGS = 50
 _KINDS_ACROSS_CASES = ("overview", "profile")
 """These figures come before the tables. The others follow them, grouped by their subject."""
 
@@ -62,6 +62,6 @@ def render_page(
         galleries=galleries,
         n_undrawn_cases=n_undrawn_cases,
         sweeps=sweeps,
-        most_configs=_MOST_CONFIGS,
+        most_configs=_MAX_CONFIGS,
         style=style,
     )

@@ -97,6 +97,8 @@ def _costs(methods: list[MethodResults], measure: str) -> Floats:
         values = {seed: sign * value for (seed, _), value in method.values(measure).items()}
         seeds = set(shared_seeds or method.by_seed)
         if measure in SCORES:  # a score may be undefined on some seed's test rows, for all methods
-            seeds -= {trial.seed for trial in method.finished} - values.keys()
-        costs.append(np.mean([values.get(seed, np.inf) for seed in sorted(seeds)] or [np.inf]))
+            undefined = {trial.seed for trial in method.finished if trial.seed not in values}
+            seeds -= undefined
+        by_seed = [values.get(seed, np.inf) for seed in sorted(seeds)]
+        costs.append(np.mean(by_seed) if by_seed else np.inf)
     return np.array(costs)

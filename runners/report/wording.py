@@ -10,8 +10,8 @@ MEASURE_TITLES = {"time_s": "Time (s)", "val_err": "Validation error", "test_err
 NOISE_FLOOR = "noise floor"
 
 _CONSTANT_MODELS = {"quantile": "predict the quantile", "cox": "predict equal risks"}
-_MOST_REMARKS = 3
-"""Of a method's notes, and of the causes of its failures, only the commonest are given."""
+_MAX_NOTES_PER_METHOD = 3
+_MAX_CAUSES_PER_METHOD = 3
 
 
 def baseline_labels(case: Case) -> dict[str, str]:
@@ -35,7 +35,7 @@ def _remarks_on(on_each_case: list[MethodResults]) -> Iterator[str]:
     trials = [trial for results in on_each_case for trial in results.trials]
     of_all = f"of {len(trials)} trials"
     notes = Counter(note for trial in trials for note in {*trial.notes, *trial.edges})
-    for note in sorted(notes, key=lambda note: (-notes[note], note))[:_MOST_REMARKS]:
+    for note in sorted(notes, key=lambda note: (-notes[note], note))[:_MAX_NOTES_PER_METHOD]:
         names_itself = note.startswith(f"{name} ")
         sentence = label + note.removeprefix(name) if names_itself else f"{label}: {note}"
         share = f" ({notes[note]} {of_all})" if notes[note] < len(trials) else ""
@@ -43,5 +43,5 @@ def _remarks_on(on_each_case: list[MethodResults]) -> Iterator[str]:
     if n_unconverged := sum(trial.status == NOT_CONVERGED for trial in trials):
         yield f"{label}: {n_unconverged} {of_all} did not converge, and are included."
     if causes := Counter(trial.error for trial in trials if trial.status == FAILED):
-        commonest = "; ".join(cause for cause, _ in causes.most_common(_MOST_REMARKS))
+        commonest = "; ".join(cause for cause, _ in causes.most_common(_MAX_CAUSES_PER_METHOD))
         yield f"{label}: {causes.total()} {of_all} failed, and are left out ({commonest})."

@@ -6,7 +6,7 @@ Format 2 added the names of the error measures.
 Format 3 added the counts of steps, the last improvements, the output, and runs for whole jobs.
 Format 4 added the evaluations, the imports, the reference, the display names, Harrell's C and the
 coefficients of several outputs.
-Format 5 added accuracy, AUC, the user's own measures, and a summary run for every job.
+Format 5 added accuracy, AUC, the user's own metrics, and a summary run for every job.
 """
 
 import json

@@ -12,7 +12,7 @@ from runners.store.records import (
     History,
     SweepRecord,
     Trial,
-    own_metric_names,
+    user_metric_names,
 )
 
 RESULT_COLUMNS = (
@@ -20,7 +20,7 @@ RESULT_COLUMNS = (
     *("loss", "penalty", "n_hyperparameters", "short_solves", "lam", "case", "variant"),
     *("error", "notes", "edges", "data_hash", "host", "measure", "val_measure", *COUNTS, *SCORES),
 )
-"""The user's own measures follow these."""
+"""The user's own metrics follow these."""
 _TRIAL_COLUMNS = ("problem", "case", "method", "variant", "seed")
 _STEP_COLUMNS = (
     *("step", "evaluations", "time_s", "val_err", "best_val_err", "test_err", "chosen", "lam"),
@@ -28,7 +28,7 @@ _STEP_COLUMNS = (
 
 
 def write_results(trials: Sequence[Trial], path: Path) -> None:
-    columns = [*RESULT_COLUMNS, *own_metric_names(trials)]
+    columns = [*RESULT_COLUMNS, *user_metric_names(trials)]
     _write(path, columns, ([trial.value(name) for name in columns] for trial in trials))
 
 
@@ -72,9 +72,10 @@ def _write(path: Path, columns: Sequence[str], rows: Iterable[list[object]]) -> 
 
 
 def _as_cell(value: object) -> object:
-    """A tuple is joined by spaces. Text that a spreadsheet would run gets an apostrophe."""
+    """A tuple becomes one text. Text that a spreadsheet would run gets an apostrophe."""
     if isinstance(value, tuple):
-        value = " ".join(map(str, value))
+        are_sentences = all(isinstance(item, str) for item in value)
+        value = "; ".join(value) if are_sentences else " ".join(map(str, value))
     if not isinstance(value, str):
         return value
     is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))

@@ -7,7 +7,7 @@ from pathlib import Path
 from runners.store.atomic import replacing, stopping_if_unwritable
 from runners.store.records import Result
 
-_MOST_WARNINGS_SHOWN = 3
+_MAX_WARNINGS_SHOWN = 3
 
 
 def write_output_log(results: Iterable[Result], path: Path) -> list[str]:
@@ -29,4 +29,4 @@ def write_output_log(results: Iterable[Result], path: Path) -> list[str]:
             print(f"== {method}, seed {trial.seed} ({trial.case})", *lines, sep="\n", file=file)
             warnings.update({line for line in lines if "Warning: " in line})
             first_line = first_line or result.output.strip().partition("\n")[0]
-    return [line for line, _ in warnings.most_common(_MOST_WARNINGS_SHOWN)] or [first_line]
+    return [line for line, _ in warnings.most_common(_MAX_WARNINGS_SHOWN)] or [first_line]

@@ -45,7 +45,7 @@ class CodeVersion:
 @cache
 def code_version(modules: tuple[str, ...]) -> CodeVersion:
     """The version that this process imports, given the modules that the config names."""
-    hashes = [hash_source(folder) for folder in own_trial_code()]
+    hashes = [hash_source(folder) for folder in project_trial_folders()]
     for name in modules:
         source = source_of(name)
         if source is not None and python_files(source):
@@ -55,7 +55,7 @@ def code_version(modules: tuple[str, ...]) -> CodeVersion:
     return CodeVersion(modules, digest(*hashes), library_versions())
 
 
-def own_trial_code() -> list[Path]:
+def project_trial_folders() -> list[Path]:
     """The folders of ours that decide a trial's results."""
     solver = source_of("admmbda")
     assert solver is not None

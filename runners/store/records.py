@@ -32,6 +32,9 @@ class Trial:
     `case_id` is a hash of its settings that also tells the cases of different sweeps apart. A job
     is a method on a case, and `job` is its key. `variant` names the method's settings where the
     sweep varies them. docs/sweep.md explains the other fields, as the columns of results.csv.
+
+    A new field needs a default and a new `codec.FORMAT`. Listing it in `MEASUREMENTS`, `COUNTS` or
+    `SCORES` puts it into results.csv and MLflow.
     """
 
     job: str
@@ -47,11 +50,14 @@ class Trial:
     seed: int
     status: str
     error: str = ""
+    """Why the trial failed; empty otherwise."""
     time_s: float | None = None
     val_err: float | None = None
     test_err: float | None = None
     nnz: int | None = None
+    """The number of selected features."""
     gap: float | None = None
+    """The relative duality gap of the returned model."""
     floor_err: float | None = None
     """The test error of the true coefficients, where they are known."""
     mean_err: float | None = None
@@ -60,50 +66,51 @@ class Trial:
     recall: float | None = None
     n_hyperparameters: int | None = None
     short_solves: int | None = None
-    """How many lower-level solves stopped short, at any λ that the method tried."""
+    """The number of solves, at any λ that was tried, that stopped before the tolerance."""
     lam: tuple[float, ...] = ()
     lam_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     edges: tuple[str, ...] = ()
+    """A message for each λ that ended on a bound of its range."""
     data_hash: str = ""
     host: str = ""
     started_ms: int = 0
     measure: str = HALF_MSE
-    """What the test errors are."""
+    """The name of the test error's criterion, such as "the mean log loss"."""
     val_measure: str = ""
-    """What the validation error is; empty in format 1, where the config's criterion says it."""
+    """The name of the validation error's criterion; empty in format 1."""
     admm_steps: int | None = None
+    """The solver's ADMM steps, over the whole trial."""
     direct_steps: int | None = None
-    """The solver's steps of each kind, over the whole trial."""
+    """Its other steps: pivots, sweeps, and Newton and interior-point steps."""
     closing_times: tuple[float, ...] = ()
+    """The time of each new best λ within 5 % of the method's final best, for time to quality."""
     closing_errors: tuple[float, ...] = ()
-    """The time and the validation error of each of the method's last improvements.
-
-    Time to quality is computed from these. Before format 3, only the history has them.
-    """
+    """The validation errors at those times. Before format 3, only the history has them."""
     evaluations: int | None = None
     """The number of λ at which the method solved, including any given up after some folds."""
     concordance: float | None = None
     """Harrell's C on the test rows, for a Cox model."""
     accuracy: float | None = None
+    """A classifier's accuracy on the test rows."""
     auc: float | None = None
-    """These two are on the test rows, for a classifier."""
+    """A classifier's area under the ROC curve on the test rows."""
     metrics: dict[str, float | None] = field(default_factory=dict, hash=False)
-    """The user's own measures, by name. A measure that failed is None."""
+    """The user's own metrics, by name. A metric that failed is None."""
 
     def value(self, name: str) -> Any:
-        """The field of this name, or else the user's own measure; None if it has neither."""
+        """The field of this name, or else the user's own metric; None if it has neither."""
         return getattr(self, name) if name in self.__slots__ else self.metrics.get(name)
 
 
-def own_metric_names(trials: Iterable[Trial]) -> list[str]:
-    """The names of the user's own measures in any of these trials."""
+def user_metric_names(trials: Iterable[Trial]) -> list[str]:
+    """The names of the user's own metrics in any of these trials."""
     return list(dict.fromkeys(name for trial in trials for name in trial.metrics))
 
 
 @dataclass(frozen=True)
 class History:
-    """A row for each λ that a method tried. Row `chosen` is the one it kept."""
+    """The steps of a method. A step is one λ that it tried, and `chosen` is the one it kept."""
 
     time_s: Floats
     lam: Floats
@@ -163,7 +170,7 @@ class Result:
     output: str = ""
     """What the trial printed, and its warnings."""
     imports: dict[str, list[str]] = field(default_factory=dict)
-    """The path and the hash of each module of the user's that was imported unforeseen."""
+    """The path and hash of each user's module that no import statement had revealed beforehand."""
 
 
 @dataclass(frozen=True)

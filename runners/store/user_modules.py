@@ -46,12 +46,12 @@ def loaded_user_modules() -> dict[str, Path]:
     return {name: source for name in sorted(names) if (source := users_source(name))}
 
 
-def unforeseen_imports(foreseen: Collection[str]) -> Imports:
-    """The user's modules that this process has imported, apart from those that were foreseen."""
+def runtime_imports(hashed: Collection[str]) -> Imports:
+    """The user's modules that this process has imported, apart from those hashed beforehand."""
     return {
         name: [str(source), hash_source(source)]
         for name, source in loaded_user_modules().items()
-        if name not in foreseen
+        if name not in hashed
     }
 
 

@@ -1,8 +1,9 @@
 """Keeping sweeps in MLflow. This is the only package that knows MLflow.
 
 A sweep has a run of its own. Under it are a summary run for each job, and a run for each trial.
-`tracker.py` is what the driver uses, `store.py` reads sweeps back, and `layout.py` says what each
-run holds. Importing this package keeps MLflow from calling home.
+`tracker.py` is what the driver uses, and `store.py` reads sweeps back. `layout.py` says what each
+run holds, `comparison.py` adds ranks and ratios to the summaries, and `view.py` chooses the columns
+and charts that the UI shows. Importing this package keeps MLflow from calling home.
 """
 
 import os

@@ -12,7 +12,7 @@ from runners.tracking import layout
 from runners.tracking.connection import Connection
 from runners.tracking.layout import ChildRun, Version
 
-_LONGEST_NAME = 250
+_MAX_NAME_LENGTH = 250
 
 
 class StoredRun(NamedTuple):
@@ -35,7 +35,7 @@ class ChildRuns:
         self._lost_artifacts: set[str] = set()
 
     def assume_artifacts_lost(self) -> None:
-        """Write all runs again. Asking a server about each run's artifacts would take as long."""
+        """Mark every run as incomplete, so that it is uploaded again."""
         runs = self._connection.runs(sweep_id=self._sweep_id)
         self._lost_artifacts = {run.info.run_id for run in runs}
 
@@ -102,7 +102,7 @@ def create_run(
     """A new run in the connection's experiment, in this user's name."""
     tags = tags | {"mlflow.user": _user_name()}
     run = connection.client.create_run(
-        connection.experiment_id, started_ms, tags, name[:_LONGEST_NAME]
+        connection.experiment_id, started_ms, tags, name[:_MAX_NAME_LENGTH]
     )
     return run.info
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from runners.report import brief_tables
-from runners.report.cases import Case, MethodResults, gather
+from runners.report.cases import Case, MethodResults, group_by_case
 from runners.report.escaping import markdown
 from runners.report.headline import headline
-from runners.report.numbers import format_ratio, format_seconds
+from runners.report.numbers import format_ratio, format_seconds, format_seeds
 from runners.report.ranking import ranks_within
 from runners.report.statistics import paired_ratio
 from runners.store.records import SweepRecord
@@ -20,10 +20,10 @@ ORDER_TAG = "order"
 VERDICT_TAG = "verdict"
 
 _COMPARED = {"test_err": "test error", "time_s": "time"}
-_MOST_TRIALS_LISTED = 20
+_MAX_TRIALS_LISTED = 20
 _SIGNIFICANT_DIGITS = 3
 """The UI prints every digit of a metric, so those that are only for reading are rounded."""
-_LONGEST_DESCRIPTION = 5000
+_MAX_DESCRIPTION_LENGTH = 5000
 """Every kind of MLflow store takes a tag of this length."""
 
 
@@ -41,7 +41,7 @@ def compare_jobs(
 ) -> dict[str, Comparison]:
     """The comparison under each job's key. `run_ids` has each job's and trial's run by key."""
     comparisons: dict[str, Comparison] = {}
-    for case in gather([sweep]):
+    for case in group_by_case([sweep]):
         ranks = {measure: ranks_within(case, measure) for measure in _COMPARED}
         for method in case.methods:
             metrics = _relative_means(method, case)
@@ -50,7 +50,7 @@ def compare_jobs(
                     metrics[f"rank/{measure}"] = by_label[method.label]
             tags = {
                 ORDER_TAG: f"{len(comparisons) + 1:07d}",
-                VERDICT_TAG: _verdict(method, case, metrics),
+                VERDICT_TAG: _verdict(method, case, ranks),
                 "reference": case.reference.label if case.reference else "",
             }
             job = method.trials[0].job
@@ -61,7 +61,7 @@ def compare_jobs(
 
 def describe_sweep(sweep: SweepRecord, links: Links) -> str:
     """The headline, links, and the table of as many cases as fit, in Markdown."""
-    cases = gather([sweep])
+    cases = group_by_case([sweep])
     opening = (
         f"[The report]({links.report()}) · [Compare the methods]({links.summaries()})\n\n"
         f"{markdown(' '.join(headline(cases)))}"
@@ -70,10 +70,10 @@ def describe_sweep(sweep: SweepRecord, links: Links) -> str:
     for count in range(1, len(cases) + 1):
         # As a block of code, since the UI sets a Markdown table with no space between its columns.
         longer = f"{opening}\n\n{textwrap.indent(brief_tables(cases[:count], len(cases)), '    ')}"
-        if len(longer) > _LONGEST_DESCRIPTION:
+        if len(longer) > _MAX_DESCRIPTION_LENGTH:
             break
         description = longer
-    return description[:_LONGEST_DESCRIPTION]
+    return description[:_MAX_DESCRIPTION_LENGTH]
 
 
 def _relative_means(method: MethodResults, case: Case) -> dict[str, float]:
@@ -89,18 +89,20 @@ def _relative_means(method: MethodResults, case: Case) -> dict[str, float]:
     return relative
 
 
-def _verdict(method: MethodResults, case: Case, metrics: dict[str, float]) -> str:
+def _verdict(method: MethodResults, case: Case, ranks: dict[str, dict[str, float]]) -> str:
     """A few words on where the method leads, and whether the lead is more than chance."""
     if method not in case.ranked_methods:
         return "another model, not ranked"
-    if len(method.finished) < len(method.trials):
-        return f"{len(method.trials) - len(method.finished)} of {len(method.trials)} trials failed"
+    if n_failed := len(method.trials) - len(method.finished):
+        return f"{n_failed} of {len(method.trials)} trials failed"
     words = []
     for measure, superlative in {"test_err": "lowest error", "time_s": "fastest"}.items():
+        by_label = ranks[measure]
         if case.clear_best(measure) is method:
             words.append(f"clearly {superlative}")
-        elif metrics.get(f"rank/{measure}") == 1:
-            words.append(f"{superlative}, but not clearly")
+        elif by_label and by_label[method.label] == min(by_label.values()):
+            is_alone = by_label[method.label] == 1
+            words.append(f"{superlative}, but not clearly" if is_alone else f"{superlative}, tied")
     return "; ".join(words) or "–"
 
 
@@ -112,23 +114,23 @@ def _describe_job(method: MethodResults, case: Case, links: Links, run_ids: dict
     paragraphs = [
         f"[Its trials]({trials}) · [The report]({links.report()})",
         f"**{markdown(method.label)}** on {markdown(case.label)}. The metrics are means over "
-        f"{len(method.finished)} seeds, and those under `sd/` are standard deviations.",
+        f"{format_seeds(len(method.finished))}, and those under `sd/` are standard deviations.",
         *_paired_ratios(method, case),
         "\n".join(_trial_lines(method, links, run_ids)),
     ]
-    return "\n\n".join(paragraphs)[:_LONGEST_DESCRIPTION]
+    return "\n\n".join(paragraphs)[:_MAX_DESCRIPTION_LENGTH]
 
 
 def _trial_lines(method: MethodResults, links: Links, run_ids: dict[str, str]) -> Iterator[str]:
     """A list of the first trials, each with a link to its run if it has one."""
-    for trial in method.trials[:_MOST_TRIALS_LISTED]:
+    for trial in method.trials[:_MAX_TRIALS_LISTED]:
         run_id = run_ids.get(trial_key(trial.job, trial.seed))
         name = f"[Seed {trial.seed}]({links.run(run_id)})" if run_id else f"Seed {trial.seed}"
         if trial.time_s is None or trial.test_err is None:
             yield f"- {name} failed."
         else:
             yield f"- {name}: test error {trial.test_err:.3g}, in {format_seconds(trial.time_s)} s."
-    if (n_more := len(method.trials) - _MOST_TRIALS_LISTED) > 0:
+    if (n_more := len(method.trials) - _MAX_TRIALS_LISTED) > 0:
         yield f"- And {n_more} more."
 
 

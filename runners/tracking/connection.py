@@ -80,16 +80,16 @@ class Connection:
             kind = ServerBusy if any(_BUSY.search(str(each)) for each in chain) else SweepError
             raise kind(f"MLflow at {self.printable_uri} is not available ({reason})") from error
 
-    def with_retries(self, step: Callable[[], T]) -> T:
-        """Take a step that is safe to repeat, and retry for some seconds if the server is busy."""
+    def with_retries(self, operation: Callable[[], T]) -> T:
+        """Call an operation that is safe to repeat, and retry while the server is busy."""
         for pause in _RETRY_PAUSES_S:
             try:
                 with self.explaining_errors():
-                    return step()
+                    return operation()
             except ServerBusy:
                 time.sleep(pause)
         with self.explaining_errors():
-            return step()
+            return operation()
 
     def runs(self, **tags: str) -> Iterator[Run]:
         """The runs with these tags, newest first. Only hashes and fixed words enter a filter."""

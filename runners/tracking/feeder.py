@@ -56,7 +56,7 @@ class Feeder:
         self._stopping = threading.Event()
         self._has_had_a_fault = False
         self._down_since: float | None = None
-        # MLflow's import hides this, but not if the caller's thread resets the filters meanwhile.
+        # MLflow filters this warning on import, but another thread may reset the filters.
         warnings.filterwarnings("ignore", "SOCKS support in urllib3")
         self._thread = threading.Thread(target=self._work, daemon=True)
 

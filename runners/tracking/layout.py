@@ -11,6 +11,7 @@ import yaml
 from mlflow.entities import Metric, Param
 
 from runners.config.trees import Config, flatten
+from runners.report.numbers import format_seeds
 from runners.report.palette import style
 from runners.report.statistics import summarise
 from runners.store import codec
@@ -24,7 +25,7 @@ from runners.store.records import (
     Result,
     SweepRecord,
     Trial,
-    own_metric_names,
+    user_metric_names,
 )
 
 SOLUTION_FILE = "solution.json"
@@ -39,11 +40,11 @@ PARTS_TAG = "parts"
 _LABELS = ("problem", "model", "noise", "loss", "penalty", "method", "case", "variant", "measure")
 _KEYS_COVERED_BY_LABELS = {"model.loss", "noise.loss", *(f"{label}.name" for label in _LABELS)}
 _METRICS = (*MEASUREMENTS, "n_hyperparameters", "short_solves", *COUNTS, *SCORES)
-_MOST_LAMBDAS_AS_METRICS = 3
-_MOST_STEPS = 12
+_MAX_LAMBDAS_AS_METRICS = 3
+_MAX_STEPS = 12
 """Each step costs MLflow a row for every series. The artifact has all the steps."""
-_LONGEST_TEXT = 4000
-_LONGEST_KEY = 200
+_MAX_TEXT_LENGTH = 4000
+_MAX_KEY_LENGTH = 200
 _PART_BYTES = 2**23
 
 
@@ -94,7 +95,7 @@ def trial_run(result: Result, sweep: SweepRecord, folder: Path) -> ChildRun:
         if text:
             (folder / name).write_bytes(text.encode(errors="replace"))
     key = trial_key(trial.job, trial.seed)
-    tags = {"kind": "trial", "trial": key, "notes": " ".join((*trial.notes, *trial.edges))}
+    tags = {"kind": "trial", "trial": key, "notes": "; ".join((*trial.notes, *trial.edges))}
     return ChildRun(
         kind="trial",
         key=key,
@@ -103,7 +104,7 @@ def trial_run(result: Result, sweep: SweepRecord, folder: Path) -> ChildRun:
         tags=_child_tags([trial], sweep, tags),
         params=_params(trial, config, {"seed": trial.seed, "status": trial.status}),
         metrics=_trial_metrics(result),
-        status=_status([trial]),
+        status=run_status([trial]),
         ended_ms=_ended_ms([trial]),
     )
 
@@ -124,7 +125,7 @@ def summary_run(trials: list[Trial], sweep: SweepRecord, folder: Path, n_parts: 
         "trials": len(trials),
         "failed": sum(trial.status == FAILED for trial in trials),
     }
-    for name in (*_METRICS, *own_metric_names(trials)):
+    for name in (*_METRICS, *user_metric_names(trials)):
         if summary := summarise(trial.value(name) for trial in trials):
             values[name] = summary.mean
             values[f"sd/{name}"] = summary.sd
@@ -134,11 +135,11 @@ def summary_run(trials: list[Trial], sweep: SweepRecord, folder: Path, n_parts: 
         kind="job",
         key=first.job,
         version=version,
-        name=_run_name(first, f"{len(trials)} seeds"),
+        name=_run_name(first, format_seeds(len(trials))),
         tags=_child_tags(trials, sweep, tags),
         params=_params(first, config, {}),
         metrics=as_metrics(values, version.started_ms),
-        status=_status(trials),
+        status=run_status(trials),
         ended_ms=_ended_ms(trials),
     )
 
@@ -224,7 +225,8 @@ def _params(trial: Trial, config: Config, own: dict[str, Any]) -> list[Param]:
     return [Param(key, value) for key, value in _as_texts(params).items()]
 
 
-def _status(trials: list[Trial]) -> str:
+def run_status(trials: list[Trial]) -> str:
+    """MLflow's status for a run that holds these trials."""
     return "FAILED" if any(trial.status == FAILED for trial in trials) else "FINISHED"
 
 
@@ -239,7 +241,7 @@ def _moment_ms(trial: Trial, seconds: float) -> int:
 def _trial_metrics(result: Result) -> list[Metric]:
     trial = result.trial
     lambdas = {}
-    if len(trial.lam) <= _MOST_LAMBDAS_AS_METRICS:
+    if len(trial.lam) <= _MAX_LAMBDAS_AS_METRICS:
         names = [f"lambda_{_valid_key(name)}" for name in trial.lam_names]
         lambdas = dict(zip(names, trial.lam, strict=False))
     final = {name: trial.value(name) for name in _METRICS} | trial.metrics | lambdas
@@ -282,11 +284,11 @@ def _history_metrics(trial: Trial, history: History, lambda_keys: list[str]) -> 
 def _steps_to_log(best_errors: np.ndarray, chosen: int) -> list[int]:
     """All of a short history. Of a longer one its ends, its choice, and some improvements."""
     n_steps = len(best_errors)
-    if n_steps <= _MOST_STEPS:
+    if n_steps <= _MAX_STEPS:
         return list(range(n_steps))
     always = [0, chosen, n_steps - 1]
     improvements = np.flatnonzero(best_errors[1:] < best_errors[:-1]) + 1
-    n_kept = min(len(improvements), _MOST_STEPS - len(always))
+    n_kept = min(len(improvements), _MAX_STEPS - len(always))
     evenly_spaced = np.linspace(0, len(improvements) - 1, n_kept).round().astype(int)
     return sorted({*always, *improvements[evenly_spaced].tolist()})
 
@@ -300,7 +302,7 @@ def _write_config(config: Config, folder: Path) -> None:
 def _as_texts(values: dict[str, Any]) -> dict[str, str]:
     """PostgreSQL refuses a NUL, and MLflow a long value; the artifacts keep the whole text."""
     return {
-        key: str(value).replace("\0", "")[:_LONGEST_TEXT]
+        key: str(value).replace("\0", "")[:_MAX_TEXT_LENGTH]
         for key, value in values.items()
         if value != ""
     }
@@ -308,4 +310,6 @@ def _as_texts(values: dict[str, Any]) -> dict[str, str]:
 
 def _valid_key(key: str) -> str:
     """With an underscore for each character that MLflow refuses in a key."""
-    return "".join(char if char.isalnum() or char in "_.-" else "_" for char in key)[:_LONGEST_KEY]
+    return "".join(char if char.isalnum() or char in "_.-" else "_" for char in key)[
+        :_MAX_KEY_LENGTH
+    ]

@@ -21,7 +21,7 @@ from runners.store.atomic import replacing
 _LOCAL_FILE_SYSTEMS = {
     *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay", "apfs", "ntfs")
 }
-"""A write-ahead log needs memory that all users of the file share, so one machine's own disk."""
+"""A write-ahead log needs shared memory, so it is safe only on these local file systems."""
 _BUSY_TIMEOUT_S = 5
 _SIDE_FILE_SUFFIXES = ("-wal", "-shm", "-journal", "-switched")
 _synchronous: dict[str, str] = {}

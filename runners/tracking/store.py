@@ -56,7 +56,7 @@ class Store:
         for trial in sweep.trials:
             run.log([Result(trial, sweep.detail(trial))])
         run.summarise(sweep)
-        run.close("FINISHED")
+        run.close(layout.run_status(sweep.trials))
 
     def update_artifact_addresses(self) -> None:
         """Tell MLflow where the artifacts are, if their folder has moved."""

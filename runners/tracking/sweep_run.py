@@ -167,7 +167,7 @@ class SweepRun:
             list(writers.map(write, runs))
 
     def _add_comparison(self, run: Run, comparison: Comparison) -> None:
-        """It changes with the other jobs and with `reference`, so it is logged over any earlier."""
+        """Log the comparison on a summary run, replacing any earlier one."""
         content_hash = digest(vars(comparison))
         if run.data.tags.get(_COMPARISON_HASH_TAG) == content_hash:
             return

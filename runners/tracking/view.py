@@ -7,7 +7,7 @@ from typing import Any
 from runners.store.records import SweepRecord
 from runners.tracking.comparison import ORDER_TAG, VERDICT_TAG
 
-_LEAST_CHART_HEIGHT = 360
+_MIN_CHART_HEIGHT = 360
 _HEIGHT_PER_BAR = 14
 _NAME_COLUMN = "attributes.`Run Name`"
 _EXPONENT_WIDTH = 190
@@ -24,6 +24,7 @@ _SUMMARY_COLUMNS = {
     "params.`method`": 150,
     "params.`case`": 260,
 }
+"""The columns of the summaries' table in their order, and the width of each in pixels."""
 _TRIAL_COLUMNS = {
     "metrics.`time_s`": 170,
     "metrics.`val_err`": _EXPONENT_WIDTH,
@@ -34,7 +35,7 @@ _TRIAL_COLUMNS = {
     "params.`seed`": 80,
     "params.`status`": 130,
 }
-"""The columns in their order, and the width of each in pixels."""
+"""The same for the trials' table."""
 
 
 def saved_views(sweep: SweepRecord, per: str) -> dict[str, str]:
@@ -45,14 +46,14 @@ def saved_views(sweep: SweepRecord, per: str) -> dict[str, str]:
     views = {sweep.id: _view(sweep.name, summaries)}
     if per == "trial":
         trials = _state(sweep, "trial", "tags.`trial`", _TRIAL_COLUMNS)
-        trials |= _charts("LINE", ["history/best_val_err", "history/test_err"], _LEAST_CHART_HEIGHT)
+        trials |= _charts("LINE", ["history/best_val_err", "history/test_err"], _MIN_CHART_HEIGHT)
         views[f"{sweep.id}-trials"] = _view(f"Trials of {sweep.name}", trials)
     return {f"mlflow.sharedViewState.{key}": view for key, view in views.items()}
 
 
 def _bars_height(sweep: SweepRecord) -> int:
     """A height in pixels at which every bar of the 100 runs that the UI loads can be read."""
-    return _LEAST_CHART_HEIGHT + _HEIGHT_PER_BAR * min(len(sweep.configs), 100)
+    return _MIN_CHART_HEIGHT + _HEIGHT_PER_BAR * min(len(sweep.configs), 100)
 
 
 def _view(name: str, state: dict[str, Any]) -> str:

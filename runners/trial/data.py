@@ -32,18 +32,18 @@ _MODEL_FOR_KIND = {
 }
 
 
-def make_data(case: CaseConfig, seed: int, file_rows: Any = None) -> Dataset:
-    """The rows of this seed. `file_rows` is what the driver read, if the problem is a file."""
+def make_data(case: CaseConfig, seed: int, file_data: Any = None) -> Dataset:
+    """The rows of this seed. `file_data` is what the driver read, if the problem is a file."""
     problem = case.problem
-    if file_rows is None:
+    if file_data is None:
         return call_target(problem, Dataset, seed, case.noise.name, **arguments_of(problem))
     val_fraction = problem.arguments["val_fraction"]
     test_fraction = problem.arguments["test_fraction"]
-    if isinstance(file_rows, Benchmark):
-        return file_rows.partition(seed, val_fraction, test_fraction)
+    if isinstance(file_data, Benchmark):
+        return file_data.partition(seed, val_fraction, test_fraction)
     from admmbda.tables import partition  # brings in pandas, which other problems do not need
 
-    return partition(file_rows, seed, val_fraction, test_fraction)
+    return partition(file_data, seed, val_fraction, test_fraction)
 
 
 def arrange_for_model(data: Dataset, case: CaseConfig) -> Dataset:
@@ -82,7 +82,7 @@ def hash_data(data: Dataset) -> str:
 
 
 def _check_kind_of_target(data: Dataset, case: CaseConfig) -> None:
-    """Without this, times and events would pass for two targets, and classes for numbers."""
+    """Refuse a target that the model does not take, even if its shape would suit."""
     needed = _KIND_FOR_LOSS.get(case.loss_name or "", "numbers")
     possible = _possible_kinds(data, needed)
     if needed not in possible:

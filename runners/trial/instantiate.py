@@ -20,9 +20,9 @@ def arguments_of(component: Component) -> Config:
     return _instantiate_nested(component.arguments)
 
 
-def call_target(component: Component, kind: type, /, *args: Any, **keys: Any) -> Any:
+def call_target(component: Component, kind: type, /, *args: Any, **kwargs: Any) -> Any:
     """Call its target with these arguments, and check that the result is of this kind."""
-    result = import_target(component)(*args, **keys)
+    result = import_target(component)(*args, **kwargs)
     if not isinstance(result, kind):
         raise ValueError(
             f"{component.target} must give a {kind.__name__}, not {type(result).__name__}"

@@ -18,7 +18,7 @@ class Job:
     """The fields of `Trial` that all its trials share, such as `case` and `method`."""
     file_digest: str | None = None
     """Identifies the rows that the driver has read, if the problem is a file."""
-    foreseen_modules: tuple[str, ...] = ()
+    hashed_modules: tuple[str, ...] = ()
     """The user's modules that the sweep has hashed; none if this job runs no code of theirs."""
 
     def trial(self, seed: int, status: str, **fields: Any) -> Trial:

@@ -37,7 +37,7 @@ def warm_up(config: JobConfig) -> None:
     else:
         import_target(method)
         _run_on_a_tiny_problem("admm_bda", None)
-    _settle_process(method.target or (method.name, method.arguments.get("sampler")))
+    _limit_threads_and_freeze_gc(method.target or (method.name, method.arguments.get("sampler")))
 
 
 @cache
@@ -50,7 +50,7 @@ def _run_on_a_tiny_problem(method: str, sampler: str | None) -> None:
 
 
 @cache
-def _settle_process(method: object) -> None:
-    """Runs once for each method, since its imports may have brought a thread pool of their own."""
+def _limit_threads_and_freeze_gc(cache_key: object) -> None:
+    """This runs once for each method, whose imports may have brought a thread pool."""
     threadpool_limits(1)
     gc.freeze()  # or a search for cycles among the libraries' objects adds 0.1 s to some trial

@@ -10,7 +10,6 @@ from admmbda.losses import Cox, Family, Logistic, Multinomial
 from admmbda.problem.scores import accuracy, mean_auc
 from admmbda.problem.survival import concordance
 from runners.errors import one_line
-from runners.passwords import hide_passwords
 
 
 def built_in_scores(loss: Family, data: Dataset, predictions: Floats) -> dict[str, float]:
@@ -35,12 +34,12 @@ def built_in_scores(loss: Family, data: Dataset, predictions: Floats) -> dict[st
     return {name: float(score) for name, score in scores.items() if np.isfinite(score)}
 
 
-def own_metrics(
+def user_metrics(
     functions: dict[str, str], data: Dataset, predictions: Floats
 ) -> tuple[dict[str, float | None], list[str]]:
-    """The value of each of the user's measures, and a note for each that has none.
+    """The value of each of the user's metrics, and a note for each that has none.
 
-    A measure that fails does not cost the trial its other results.
+    A metric that fails does not cost the trial its other results.
     """
     values: dict[str, float | None] = dict.fromkeys(functions)
     notes = []
@@ -48,7 +47,7 @@ def own_metrics(
         try:
             value = call_metric(import_path, data, predictions)
         except Exception as error:
-            notes.append(f"metrics.{name} failed ({hide_passwords(one_line(error))})")
+            notes.append(f"metrics.{name} failed ({one_line(error)})")
             continue
         if np.isfinite(value):
             values[name] = value
@@ -58,10 +57,13 @@ def own_metrics(
 
 
 def call_metric(import_path: str, data: Dataset, predictions: Floats) -> float:
-    """Call a user's measure with copies of the test rows' y and the predictions."""
-    # Several targets of a table were scaled for the fit, and the measure gets them unscaled.
+    """Call a user's metric with copies of the test rows' y and the predictions."""
+    # Several targets of a table were scaled for the fit, and the metric gets them unscaled.
     units = getattr(data, "target_units", 1)
-    value = resolve_name(import_path)(np.asarray(data.y_test) * units, predictions * units)
+    y = np.asarray(data.y_test)
+    if y.shape[1:] == (1,):  # or `y - predictions` would broadcast to a square
+        y = y.ravel()
+    value = resolve_name(import_path)(y * units, predictions * units)
     if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
         raise ValueError(f"{import_path} must return one number, not {value!r:.60}")
     return float(value)

@@ -35,7 +35,7 @@ def make_loss(case: CaseConfig) -> Family:
 
 
 def make_penalty(case: CaseConfig, data: Dataset) -> Penalty:
-    """A penalty that takes `groups` or `sources` gets the problem's own, unless its keys say."""
+    """Build the penalty. Its `groups` or `sources` default to the data set's groups."""
     keys = arguments_of(case.penalty)
     parameters = inspect.signature(import_target(case.penalty)).parameters
     for key in ("groups", "sources"):
@@ -86,7 +86,7 @@ def _folds(count: int, data: Dataset, loss: Family) -> list[tuple[Indices, Indic
 
     y = np.asarray(data.y_train)
     if isinstance(loss, Cox):
-        y = loss.encoded(y, "y")  # or a wrong column of events would be dealt before it is refused
+        y = loss.encoded(y, "y")  # checks the events before the folds are stratified by them
     subjects = data.subjects if isinstance(data, GroupedRows) else None
     return default_folds(count, y, as_weights(data.weights_train, len(y)), loss, subjects)
 

@@ -17,7 +17,7 @@ Improvements = tuple[tuple[float, ...], tuple[float, ...]]
 def last_improvements(times: Floats, errors: Floats) -> Improvements:
     """The improvements that are within the widest margin of the method's own best error.
 
-    No earlier step can be close to the best of all methods, so these are all that need storing.
+    Only these can be within the margin of the best error of all methods, so only these are stored.
     """
     errors = np.where(np.isfinite(errors), errors, np.inf)
     best_before = np.minimum.accumulate(np.append(np.inf, errors))[:-1]

@@ -15,35 +15,36 @@ from admmbda.problem.budget import Budget
 from admmbda.selection import Selection
 from admmbda.solution import by_output
 from runners.errors import one_line
+from runners.passwords import hide_passwords
 from runners.store.records import NOT_CONVERGED, OK, Detail, History, Result
-from runners.store.user_modules import unforeseen_imports
+from runners.store.user_modules import runtime_imports
 from runners.trial.data import arrange_for_model, hash_data, make_data
 from runners.trial.job import Job, now_ms
 from runners.trial.method import bind_method, warm_up
-from runners.trial.metrics import built_in_scores, own_metrics
+from runners.trial.metrics import built_in_scores, user_metrics
 from runners.trial.problem import make_loss, make_penalty, make_problem
 from runners.trial.quality import last_improvements
 from runners.trial.scoring import Scorer, validation_measure
 from runners.trial.stopwatch import Stopwatch
 
 
-def run_trial(job: Job, seed: int, file_rows: Any = None) -> Result:
+def run_trial(job: Job, seed: int, file_data: Any = None) -> Result:
     """Run the job on this seed. An exception becomes a failed result.
 
-    `file_rows` is what the driver read, if the problem is a file.
+    `file_data` is what the driver read, if the problem is a file.
     """
     try:
-        return _run(job, seed, file_rows)
+        return _run(job, seed, file_data)
     except (Exception, SystemExit) as error:
         return job.failure(seed, one_line(error), traceback.format_exc(), socket.gethostname())
 
 
-def _run(job: Job, seed: int, file_rows: Any) -> Result:
+def _run(job: Job, seed: int, file_data: Any) -> Result:
     config = job.config.at_seed(seed)
     case = config.case
     warm_up(config)
     method = bind_method(config.method)
-    data_as_made = make_data(case, seed, file_rows)
+    data_as_made = make_data(case, seed, file_data)
     data = arrange_for_model(data_as_made, case)
     data_hash = hash_data(data)
     loss = make_loss(case)
@@ -64,7 +65,7 @@ def _run(job: Job, seed: int, file_rows: Any) -> Result:
     closing_times, closing_errors = last_improvements(history.time_s, history.search_errors)
     linear = scorer.linear_predictor(selection.coef, selection.intercept, selection.limits)
     predictions = scorer.predictions(linear)
-    metrics, metric_notes = own_metrics(config.metrics, data_as_made, predictions)
+    metrics, metric_notes = user_metrics(config.metrics, data_as_made, predictions)
     trial = job.trial(
         seed,
         OK if selection.converged else NOT_CONVERGED,
@@ -75,10 +76,10 @@ def _run(job: Job, seed: int, file_rows: Any) -> Result:
         evaluations=budget.total,
         closing_times=closing_times,
         closing_errors=closing_errors,
-        notes=(*selection.notes, *metric_notes),
-        test_err=scorer.rows.value(linear),
-        mean_err=scorer.rows.value(scorer.constant_predictor()),
-        measure=scorer.rows.criterion.name,
+        notes=tuple(map(hide_passwords, [*selection.notes, *metric_notes])),
+        test_err=scorer.test_set.value(linear),
+        mean_err=scorer.test_set.value(scorer.constant_predictor()),
+        measure=scorer.test_set.criterion.name,
         metrics=metrics,
         **built_in_scores(loss, data_as_made, predictions),
         **_search_fields(selection, problem),
@@ -92,7 +93,7 @@ def _run(job: Job, seed: int, file_rows: Any) -> Result:
         lam_high=problem.lam_high,
         history=history,
     )
-    imports = unforeseen_imports(job.foreseen_modules) if job.foreseen_modules else {}
+    imports = runtime_imports(job.hashed_modules) if job.hashed_modules else {}
     return Result(trial, detail, imports=imports)
 
 

@@ -24,7 +24,7 @@ class Scorer:
     """
 
     X: Matrix
-    rows: Validation
+    test_set: Validation
     """The test rows' targets, weights and offsets, and the criterion."""
     training: DataFit
     coef_true: Floats | None
@@ -43,10 +43,10 @@ class Scorer:
         may_be_shared = not isinstance(loss, Multinomial)
         offset = as_offset(data.offset_test, len(y), training.outputs, "offset_test", may_be_shared)
         criterion = problem.judge.criterion
-        rows = Validation.of(
+        test_set = Validation.of(
             None if isinstance(criterion, HuberError) else criterion, loss, y, weights, offset
         )
-        return cls(data.X_test, rows, training, _checked_coef_true(data, training.outputs))
+        return cls(data.X_test, test_set, training, _checked_coef_true(data, training.outputs))
 
     def by_output(self, coef: Floats) -> Floats:
         """The coefficients with a column for each output, if there are several."""
@@ -62,23 +62,29 @@ class Scorer:
         return np.asarray(self._clipped_X[key] @ self.by_output(coef)) + intercept
 
     def error(self, coef: Floats, intercept: Any = 0.0, limits: Table | None = None) -> float:
-        return self.rows.value(self.linear_predictor(coef, intercept, limits))
+        return self.test_set.value(self.linear_predictor(coef, intercept, limits))
 
     def constant_predictor(self) -> Floats:
         """The linear predictor of the training rows' mean or, for a quantile, their quantile."""
         fit = self.training
         loss = Squared() if isinstance(fit.loss.default_criterion(), SquaredError) else fit.loss
         constant = loss.data_fit(fit.y, fit.weights, True, fit.offset).baseline
-        return np.full((len(self.rows.y), *np.shape(constant)), constant)
+        return np.full((len(self.test_set.y), *np.shape(constant)), constant)
 
     def predictions(self, linear: Floats) -> Floats:
         """Predicted means or probabilities; for a Cox model, the log of the relative hazard."""
-        linear = self.rows.with_offset(linear)
-        return linear if isinstance(self.rows.loss, Cox) else self.rows.loss.response(linear)
+        linear = self.test_set.with_offset(linear)
+        return (
+            linear if isinstance(self.test_set.loss, Cox) else self.test_set.loss.response(linear)
+        )
 
 
 def validation_measure(problem: Problem) -> str:
-    """What the validation error is, in words."""
+    """The name of the validation error.
+
+    For a Cox model it is the deviance of the training and validation rows together, less that of
+    the training rows alone.
+    """
     name = problem.judge.criterion.name
     return f"{name} that the validation rows add" if isinstance(problem.judge.loss, Cox) else name
 

@@ -51,11 +51,11 @@ class Stopwatch(event.Listener):
         if self._compilation_starts:
             self._record_pause(self._compilation_starts.pop())
 
-    def _import_with_pause(self, *arguments: Any, **keys: Any) -> Any:
+    def _import_with_pause(self, *arguments: Any, **kwargs: Any) -> Any:
         n_modules = len(sys.modules)
         start = time.perf_counter()
         try:
-            return self._plain_import(*arguments, **keys)
+            return self._plain_import(*arguments, **kwargs)
         finally:
             if len(sys.modules) > n_modules:
                 self._record_pause(start)

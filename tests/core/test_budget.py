@@ -109,14 +109,24 @@ def test_a_search_uses_up_a_budget_of_seconds_unless_its_size_is_set(name):
 
 @pytest.mark.parametrize("penalty", ["lasso", "elastic_net"])
 @pytest.mark.parametrize("count", [4, 5, 8, 40, 63])
-@pytest.mark.parametrize("in_seconds", [False, True])
-def test_a_grid_spans_the_box_under_any_budget_and_repeats_no_point(penalty, count, in_seconds):
-    limits = (None, count - 0.5, itertools.count().__next__) if in_seconds else (count,)
+@pytest.mark.parametrize("limit", ["evaluations", "seconds", "both", "seconds and points"])
+def test_a_grid_spans_the_box_under_any_budget_and_repeats_no_point(penalty, count, limit):
+    deadline = count - 0.5, itertools.count().__next__
+    limits = {"evaluations": (count,), "both": (10_000, *deadline)}.get(limit, (None, *deadline))
     problem = held_out(*limits, penalty=penalty)
-    tried = np.array([step.lam for step in select("grid", problem).history])
+    size = {"points": 70} if "points" in limit else {}
+    tried = np.array([step.lam for step in select("grid", problem, **size).history])
     assert len(np.unique(np.log(tried).round(9), axis=0)) == len(tried) == count
     np.testing.assert_allclose(tried.min(axis=0), problem.lam_low)
     np.testing.assert_allclose(tried.max(axis=0), problem.lam_high)
+
+
+@pytest.mark.parametrize("points", [2, 5, 6])
+def test_a_deadline_changes_only_the_order_of_a_grid_that_it_does_not_end(points):
+    plain, timed = (select("grid", held_out(99, seconds), points=points) for seconds in (None, 1e9))
+    assert sorted(map(tuple, (s.lam for s in timed.history))) == sorted(
+        map(tuple, (s.lam for s in plain.history))
+    )
 
 
 def test_a_grid_that_is_too_fine_for_the_budget_is_coarsened():

@@ -20,6 +20,7 @@ X, Y = data("logistic", 0, 120, 10, noise=1.5)
 @pytest.mark.parametrize(
     "options", [{}, {"standardize": True, "rule": "one_se", "grouped": True}], ids=str
 )
+@pytest.mark.slow
 def test_passes_scikit_learns_checks(options):
     results = check_estimator(BilevelClassifier(**options))
     assert sum(result["status"] == "passed" for result in results) > 55

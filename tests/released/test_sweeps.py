@@ -11,7 +11,7 @@ from mlflow.db import commands
 
 from runners.report import write_report
 from runners.report.__main__ import main
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.store import codec
 from runners.store.journal import open_journal
 from runners.tracking import Store
@@ -74,7 +74,7 @@ def test_the_journal_opens_and_a_case_keeps_its_id(release):
 def test_a_reused_baseline_is_one_row_of_the_whole_report(release, tmp_path):
     commit, folder = release
     sweeps = list(loaded(folder).values())
-    (case,) = gather(sweeps)
+    (case,) = group_by_case(sweeps)
     labels = [entry.label.partition("=")[0] for entry in case.methods]
     assert labels == ["admm_bda", "grid", *["mine.select code"] * 2 * (commit != "4b0ac75")]
     page = write_report(sweeps, tmp_path).read_text(encoding="utf-8")

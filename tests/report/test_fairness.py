@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from runners.report import ranking, tables, terminal_table
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.report.figures import canvas, plots_of_case
 from runners.report.figures.overview import overview_plot
 from runners.report.palette import STYLES
@@ -31,7 +31,7 @@ def cells(table, column):
 
 def test_under_a_budget_the_table_shows_what_each_used_and_that_tpe_was_random():
     sweep = real_sweep("method=grid,random,tpe", "methods.random.trials=7", "budget.evaluations=20")
-    used = cells(tables.results_table(gather([sweep])), "Evaluations")
+    used = cells(tables.results_table(group_by_case([sweep])), "Evaluations")
     assert [cell.text for cell in used] == ["20", "7", "20"]
     text = terminal_table([sweep])
     assert "Evaluations" in text and max(map(len, text.splitlines())) <= 80
@@ -51,7 +51,10 @@ def test_the_free_solves_of_one_se_change_no_best_error_and_no_time_to_quality()
     stored = replace(
         one_se.trials[0], closing_times=(0.0,), closing_errors=(history.val_err.min(),)
     )
-    (old,), (new,) = gather([replace(one_se, trials=[stored, one_se.trials[1]])]), gather([one_se])
+    (old,), (new,) = (
+        group_by_case([replace(one_se, trials=[stored, one_se.trials[1]])]),
+        group_by_case([one_se]),
+    )
     assert old.times_to_quality == new.times_to_quality
 
 
@@ -68,10 +71,10 @@ def test_cox_models_are_ranked_by_c_as_well(make_sweep):
         cox("b", {"admm_bda": 0.6, "grid": 0.8, "optuna": 0.6}),
         make_sweep(),
     ]
-    table = tables.scores_table(gather(sweeps))
+    table = tables.scores_table(group_by_case(sweeps))
     assert [cell.text for cell in cells(table, "Rank by C")] == ["3", "1", "2", "2.5", "1", "2.5"]
     assert [cell.best for cell in cells(table, "Harrell's C")] == [False, True, False] * 2
-    table = tables.ranks_table(ranking.rank_across_data_sets(gather(sweeps)))
+    table = tables.ranks_table(ranking.rank_across_data_sets(group_by_case(sweeps)))
     assert [cell.text for cell in cells(table, "Harrell's C")] == ["2.75", "1.00", "2.25"]
     assert "Cox models only: 2 of 3 cases" in " ".join(table.notes)
 
@@ -84,7 +87,7 @@ def test_the_overview_has_each_methods_median_ratio_and_interval_under_each_case
 
     sweep = make_sweep({"admm_bda": (1, 1), "grid": (30, 1)}, cases=["a", "b"], change=change)
     with canvas.theme():
-        times, errors = overview_plot(gather([sweep])).figure.axes
+        times, errors = overview_plot(group_by_case([sweep])).figure.axes
 
     def drawn(axes, marker):
         return [list(line.get_xdata()) for line in axes.lines[1:] if line.get_marker() == marker]
@@ -94,11 +97,11 @@ def test_the_overview_has_each_methods_median_ratio_and_interval_under_each_case
     edge = errors.get_xlim()[1]
     np.testing.assert_allclose(drawn(errors, "None"), [[0.9, edge]] * 2)
     assert edge < 3 and drawn(errors, 5) == [[edge]] * 2  # an arrow, where the interval goes on
-    assert overview_plot(gather([make_sweep({"grid": (1, 1)})])) is None
+    assert overview_plot(group_by_case([make_sweep({"grid": (1, 1)})])) is None
 
 
 def test_the_progress_curves_leave_room_for_the_final_differences(make_sweep):
-    (case,) = gather([make_sweep()])  # whose errors fall by three decades
+    (case,) = group_by_case([make_sweep()])  # whose errors fall by three decades
     with canvas.theme():
         (axes,) = next(p for p in plots_of_case(case) if p.kind == "progress").figure.axes
     low, high = axes.get_ylim()

@@ -9,17 +9,17 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from runners.report import figures
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.report.figures import canvas
 from runners.report.figures.curves import Progress, error_by_time, over_seeds, quartiles
-from runners.report.figures.paths import MOST_LAMBDAS
+from runners.report.figures.paths import MAX_LAMBDAS
 from runners.report.figures.versus import versus_plots
 from runners.report.palette import STYLES
 from runners.store.records import Experiment, History
 
 
 def plots(sweep):
-    cases = gather([sweep])
+    cases = group_by_case([sweep])
     return {
         p.kind: p for p in itertools.chain(versus_plots(cases), figures.plots_of_case(cases[0]))
     }
@@ -71,10 +71,10 @@ def test_several_outputs_are_drawn_as_one_length_a_feature(make_sweep, loss, hei
     coef = np.outer(np.arange(40) == 3, [3.0, 4.0, 5.0])
     sweep = make_sweep(change=lambda method, seed: {"loss": loss})
     sweep = changed(sweep, lambda detail: dataclasses.replace(detail, coef=coef, coef_true=coef))
-    plot = next(figures.plots_of_case(gather([sweep])[0]))
+    plot = next(figures.plots_of_case(group_by_case([sweep])[0]))
     for points in marked_points(plot.figure.axes[0]).values():
         np.testing.assert_allclose(points, [[3, height]])
-    assert "length of its coefficients for the 3" in plot.caption
+    assert "norm of its coefficients for the 3" in plot.caption
 
 
 @pytest.mark.parametrize("n_lambdas", [1, 2])
@@ -127,7 +127,7 @@ def test_no_tick_label_is_printed_over_another(start, root, panels):
         figure, all_axes = canvas.new_figure("", "", "", panels=["a", "b"] * panels)
         for axes in all_axes:
             values = [10**start, 10 ** (start + root**4 + 0.005)]
-            canvas.log_axis(axes, "x", values, 3 if panels else 6, least_pad=0.0)
+            canvas.log_axis(axes, "x", values, 3 if panels else 6, min_padding=0.0)
         labels = [label for axes in all_axes for label in axes.get_xticklabels()]
         boxes = [label.get_window_extent() for label in labels]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
@@ -142,7 +142,7 @@ def test_paths_leave_out_the_adaptive_stage_and_share_a_seed(make_sweep):
     assert "on seed 1" in plot.caption and "admm_bda_adaptive is left out" in plot.caption
 
 
-@pytest.mark.parametrize(("n_lambdas", "lines"), [(1, 1), (31, 31), (1000, MOST_LAMBDAS)])
+@pytest.mark.parametrize(("n_lambdas", "lines"), [(1, 1), (31, 31), (1000, MAX_LAMBDAS)])
 def test_other_numbers_of_lambdas_are_drawn_against_the_step(make_sweep, n_lambdas, lines):
     sweep = make_sweep(n_lambdas=n_lambdas)
     segments = plots(sweep)["paths"].figure.axes[0].collections[0].get_segments()
@@ -163,7 +163,7 @@ def test_variants_of_a_method_share_its_colour_and_their_long_labels_fit(make_sw
         for n in (1, 2)
     ]
     with canvas.theme():
-        drawn = {plot.kind: plot.figure for plot in figures.plots_of_case(gather(sweeps)[0])}
+        drawn = {plot.kind: plot.figure for plot in figures.plots_of_case(group_by_case(sweeps)[0])}
         for figure in drawn.values():
             boxes = [part.get_window_extent() for part in [*figure.texts, *figure.legends]]
             boxes = [box for box in boxes if box.width]

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from runners.report import terminal_table, write_report
-from runners.report.figures.progress import MOST_SEEDS
+from runners.report.figures.progress import MAX_SEEDS
 from runners.report.palette import STYLES
 from runners.store.records import Experiment
 
@@ -99,6 +99,6 @@ def test_a_large_sweep_is_all_in_the_tables_but_few_details_are_read(make_sweep,
         return sweep.detail(trial)
 
     page = write_report([dataclasses.replace(sweep, detail=detail)], tmp_path, figure_cases=1)
-    assert len(set(read)) == 2 * MOST_SEEDS
+    assert len(set(read)) == 2 * MAX_SEEDS
     html = page.read_text(encoding="utf-8")
     assert "over 250 seeds" in html and "over the first 20 seeds" in html

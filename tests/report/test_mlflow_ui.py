@@ -13,8 +13,6 @@ from runners.report.palette import STYLES
 from runners.tracking import Store
 from tests.runner.support import SWEEP, TINY, Process, new_store
 
-pytestmark = pytest.mark.slow
-
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 PATIENCE_S = 60

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 from runners.report import ranking, tables
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.report.figures import canvas
 from runners.report.figures.profiles import profile_plots
 from runners.report.headline import headline
@@ -34,7 +34,7 @@ def test_time_to_quality_is_against_the_best_of_any_method(make_sweep, older_for
     if older_format:
         bare = [replace(t, closing_times=(), closing_errors=()) for t in sweep.trials]
         sweep = replace(sweep, trials=bare)
-    rows = tables.quality_table(gather([sweep])).blocks[0].rows
+    rows = tables.quality_table(group_by_case([sweep])).blocks[0].rows
     assert [[cell.text for cell in row.cells] for row in rows] == [
         ["0.0285", "5 of 5", "0.0285", "5 of 5", "0.0300"],
         ["0.855", "5 of 5", "never", "0 of 5", "0.900"],
@@ -44,7 +44,7 @@ def test_time_to_quality_is_against_the_best_of_any_method(make_sweep, older_for
 
 def test_the_finding_tells_wins_and_losses_alike(make_sweep):
     sweep = make_sweep({"admm_bda": (1, 1), "grid": (30, 1.5), "tpe": (0.5, 0.97)}, range(5))
-    assert headline(gather([sweep])) == [
+    assert headline(group_by_case([sweep])) == [
         "admm_bda took 0.0300 s at the median; the others took from 0.5 (tpe) to 30 (grid) times "
         "as long.",
         "Compared with admm_bda, test error is clearly lower with tpe (0.97 ×), and clearly "
@@ -52,12 +52,12 @@ def test_the_finding_tells_wins_and_losses_alike(make_sweep):
         "admm_bda came within 5 % of the best validation error after 0.0285 s, and the first of "
         "the others, tpe, after 0.0142 s.",
     ]
-    assert "fewer than 5 seeds" in headline(gather([make_sweep(seeds=[0])]))[1]
+    assert "fewer than 5 seeds" in headline(group_by_case([make_sweep(seeds=[0])]))[1]
     assert (
         "2 of 18 trials failed"
-        in headline(gather([make_sweep(fails=lambda method, seed: method == "grid" and seed < 2)]))[
-            -1
-        ]
+        in headline(
+            group_by_case([make_sweep(fails=lambda method, seed: method == "grid" and seed < 2)])
+        )[-1]
     )
 
 
@@ -76,7 +76,7 @@ def test_ranks_and_profiles_across_data_sets(make_sweep):
         )
         for i, row in enumerate(errors)
     ]
-    ranked = ranking.rank_across_data_sets(gather(sweeps))
+    ranked = ranking.rank_across_data_sets(group_by_case(sweeps))
     expected = rankdata(errors.round(2), axis=1).mean(axis=0)
     np.testing.assert_allclose(ranked.mean_ranks("test_err"), expected)
     assert [row.cells[-1].text for row in tables.ranks_table(ranked).blocks[0].rows] == [
@@ -88,7 +88,7 @@ def test_ranks_and_profiles_across_data_sets(make_sweep):
     assert tpe.get_ydata()[-1] == 0.75
     assert (
         ranking.rank_across_data_sets(
-            gather([make_sweep(cases=["synthetic, GN", "synthetic, LN"])])
+            group_by_case([make_sweep(cases=["synthetic, GN", "synthetic, LN"])])
         )
         is None
     )
@@ -97,7 +97,7 @@ def test_ranks_and_profiles_across_data_sets(make_sweep):
 def test_a_method_with_too_few_seeds_is_named_and_never_passes_as_a_tie(make_sweep):
     factors = {"admm_bda": (1, 1), "grid": (2, 1), "mine": (1, 1.4), "tpe": (1, 1)}
     sweep = make_sweep(factors, range(5), fails=lambda m, s: m == "tpe" or (m, s) == ("mine", 0))
-    sentences = headline(gather([sweep]))
+    sentences = headline(group_by_case([sweep]))
     assert sentences[1:3] == [
         "Too few seeds finished to judge the test error of tpe (none), mine (1.40 × on 4).",
         "No other method's test error differs clearly from that of admm_bda.",
@@ -109,11 +109,11 @@ def test_the_reference_is_the_subject_under_its_display_name(make_sweep):
     names = {"mine": "My walk", "synthetic": "Made up", "grid": "Grid"}
     keys = {"experiment": Experiment(reference="mine", display_names=names)}
     factors = {"admm_bda": (1, 1), "grid": (8, 2), "mine": (2, 2)}
-    (case,) = cases = gather([make_sweep(factors, **keys)])
+    (case,) = cases = group_by_case([make_sweep(factors, **keys)])
     first, second, _ = headline(cases)
     assert first.startswith("My walk took") and "0.5 (admm_bda) to 4 (Grid)" in first
     assert second == "Compared with My walk, test error is clearly lower with admm_bda (0.50 ×)."
     assert tables.ratios_table(cases).title == "Each method ÷ My walk, paired by seed: Made up, GN"
     assert [entry.label for entry in case.methods] == ["My walk", "admm_bda", "Grid"]
     failing = make_sweep(factors, fails=lambda method, _: method == "mine", **keys)
-    assert headline(gather([failing]))[0] == "No trial of My walk finished."
+    assert headline(group_by_case([failing]))[0] == "No trial of My walk finished."

@@ -1,7 +1,7 @@
 import pytest
 
 from runners.report import tables, terminal_table
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.report.numbers import format_measurement
 from runners.report.palette import STYLES
 from runners.store.records import NOT_CONVERGED, Experiment
@@ -14,7 +14,7 @@ def read(table, block=0):
 
 
 def results(*sweeps):
-    return tables.results_table(gather(sweeps))
+    return tables.results_table(group_by_case(sweeps))
 
 
 def marked(table):
@@ -55,7 +55,7 @@ def test_the_numbers_of_a_column_take_one_form(make_sweep):
 
 def test_without_a_known_truth_the_mean_is_the_only_yardstick(make_sweep):
     unknown = dict.fromkeys(["floor_err", "precision", "recall"])
-    cases = gather([make_sweep(change=lambda *_: unknown)])
+    cases = group_by_case([make_sweep(change=lambda *_: unknown)])
     assert list(read(tables.results_table(cases)))[-2:] == ["optuna", "predict the mean"]
     assert "Precision" not in tables.outcomes_table(cases).columns
 
@@ -67,7 +67,7 @@ def test_any_method_can_be_best(make_sweep):
 
 
 def test_the_adaptive_model_is_compared_but_not_ranked(make_sweep):
-    cases = gather(
+    cases = group_by_case(
         [make_sweep({"admm_bda_adaptive": (0.5, 0.5), "admm_bda": (1, 1), "tpe": (2, 2)})]
     )
     table = tables.results_table(cases)
@@ -83,7 +83,7 @@ def test_failed_and_unconverged_trials_are_counted_and_explained(make_sweep):
         fails=lambda method, seed: method == "optuna" or (method == "admm_bda" and seed > 7),
         change=lambda m, seed: {"status": NOT_CONVERGED} if (m, seed) == ("grid", 0) else {},
     )
-    cases = gather([sweep])
+    cases = group_by_case([sweep])
     counts = {label: texts[3:6] for label, texts in read(tables.outcomes_table(cases)).items()}
     assert counts == {
         "admm_bda": ["10", "2", "0"],
@@ -101,31 +101,31 @@ def test_failed_and_unconverged_trials_are_counted_and_explained(make_sweep):
 
 
 def test_few_seeds_give_ratios_but_no_interval_and_no_best(make_sweep):
-    cases = gather([make_sweep(seeds=[0])])
+    cases = group_by_case([make_sweep(seeds=[0])])
     assert read(tables.results_table(cases))["grid"][:2] == ["0.300", "0.300"]
     assert not marked(tables.results_table(cases))
     assert read(tables.ratios_table(cases))["grid"] == ["30.0", "1.50", "1.50", "1"]
 
 
 def test_five_seeds_state_their_lower_level(make_sweep):
-    assert "94%" in tables.ratios_table(gather([make_sweep(seeds=range(5))])).notes[-1]
+    assert "94%" in tables.ratios_table(group_by_case([make_sweep(seeds=range(5))])).notes[-1]
 
 
 def test_one_method_has_no_comparison_and_no_best(make_sweep):
-    cases = gather([make_sweep({"grid": (1, 1)})])
+    cases = group_by_case([make_sweep({"grid": (1, 1)})])
     assert tables.ratios_table(cases) is None
     assert not marked(tables.results_table(cases))
 
 
 def test_without_admm_bda_the_table_names_its_reference(make_sweep):
-    table = tables.ratios_table(gather([make_sweep({"tpe": (4, 1), "grid": (1, 1)})]))
+    table = tables.ratios_table(group_by_case([make_sweep({"tpe": (4, 1), "grid": (1, 1)})]))
     assert table.title.startswith("Each method ÷ grid")
     assert read(table)["tpe"][0] == "4.00 (4.00 to 4.00)"
 
 
 def test_trials_on_different_data_are_not_paired(make_sweep):
     sweep = make_sweep(change=lambda m, seed: {"data_hash": "other"} if m == "grid" else {})
-    assert read(tables.ratios_table(gather([sweep])))["grid"] == ["–", "–", "–", "0"]
+    assert read(tables.ratios_table(group_by_case([sweep])))["grid"] == ["–", "–", "–", "0"]
 
 
 def test_a_methods_note_is_said_once_under_the_table(make_sweep):
@@ -163,7 +163,7 @@ class TestSeveralSweeps:
         assert together == results(make_sweep(seeds=range(8)))
 
     def test_methods_of_different_sweeps_are_paired(self, make_sweep):
-        cases = gather([make_sweep({"grid": (3, 1)}), make_sweep({"admm_bda": (1, 1)})])
+        cases = group_by_case([make_sweep({"grid": (3, 1)}), make_sweep({"admm_bda": (1, 1)})])
         assert read(tables.ratios_table(cases))["grid"][::3] == ["3.00 (3.00 to 3.00)", "6"]
 
     def test_the_newest_finished_trial_is_kept(self, make_sweep):
@@ -188,6 +188,6 @@ class TestSeveralSweeps:
         about = {"experiment": Experiment(reference="mine")}
         old = make_sweep({"mine": (4, 1)}, code_hash="aa", started="2026-01", **about)
         new = make_sweep({"mine": (2, 1)}, code_hash="bb", started="2026-02")
-        table = tables.ratios_table(gather([new, old, make_sweep({"admm_bda": (1, 1)})]))
+        table = tables.ratios_table(group_by_case([new, old, make_sweep({"admm_bda": (1, 1)})]))
         assert table.title.startswith("Each method ÷ mine code=bb")
         assert [texts[0][:4] for texts in read(table).values()] == ["2.00", "0.50"]

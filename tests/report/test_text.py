@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from runners.report import escaping, tables, terminal_table
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.report.formats import as_markdown
 from runners.report.latex import as_latex
 
@@ -45,7 +45,7 @@ def test_a_markdown_cell_reads_back_as_its_text(text):
 
 
 def test_the_markdown_table_parses_with_its_marks(make_sweep):
-    table = tables.results_table(gather([make_sweep(cases=[AWKWARD, "plain"])]))
+    table = tables.results_table(group_by_case([make_sweep(cases=[AWKWARD, "plain"])]))
     html = MARKDOWN.render(as_markdown(table))
     assert html.count("<tr>") == 1 + 2 * 5
     assert html.count("<strong>0.0350 ± 0.0187</strong>") == 2
@@ -55,7 +55,7 @@ def test_the_markdown_table_parses_with_its_marks(make_sweep):
 @needs_tex
 def test_latex_tables_compile_fit_the_page_and_show_their_text(make_sweep, tmp_path):
     names = [AWKWARD, "größe λ₁ 体重 🙂", "long " * 400, *(f"case {i}" for i in range(15))]
-    cases = gather([make_sweep({"admm_bda": (1, 1), "[mine]": (2, 2)}, cases=names)])
+    cases = group_by_case([make_sweep({"admm_bda": (1, 1), "[mine]": (2, 2)}, cases=names)])
     made = tables.results_table(cases), tables.ratios_table(cases), tables.outcomes_table(cases)
     body = "\n".join(as_latex(table, f"tab:{number}") for number, table in enumerate(made))
     text, log = typeset(body, tmp_path)

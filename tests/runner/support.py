@@ -39,13 +39,13 @@ def plan_of(*words, config_dir=None, config_name=None):
 
 def results_of(plan):
     """The plan's trials, run here one after another."""
-    return [run_trial(job, seed, plan.file_rows.get(job.file_digest)) for job, seed in plan]
+    return [run_trial(job, seed, plan.file_data.get(job.file_digest)) for job, seed in plan]
 
 
-def data_of(job, seed=0, file_rows=None):
+def data_of(job, seed=0, file_data=None):
     """The rows that a trial's model gets."""
     case = job.config.case
-    return arrange_for_model(make_data(case, seed, file_rows), case)
+    return arrange_for_model(make_data(case, seed, file_data), case)
 
 
 def problem_of(job, data):

@@ -125,12 +125,12 @@ def test_the_real_experiment_takes_each_files_model_and_keeps_groups_in_one_fold
     by_loss = {job.labels["loss"]: job for job in plan.jobs}
     assert list(by_loss) == ["squared", "logistic", "cox"]
     for loss, job in by_loss.items():
-        data = data_of(job, 0, plan.file_rows[job.file_digest])
+        data = data_of(job, 0, plan.file_data[job.file_digest])
         for fold in problem_of(job, data).folds:
             train, val = (data.X_train[d.rows, 0] for d in (fold.training.design, fold.validation))
             val = val[fold.judge.weights > 0]  # Cox's judge has the training rows too, unweighted
             assert not {*train} & {*val} and not {*train, *val} & {*data.X_test[:, 0]}
-        found = run_trial(job, 0, plan.file_rows[job.file_digest]).trial
+        found = run_trial(job, 0, plan.file_data[job.file_digest]).trial
         assert (found.status, found.loss, found.evaluations) == ("ok", loss, 3)
 
 

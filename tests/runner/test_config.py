@@ -142,6 +142,8 @@ def test_the_loss_follows_the_noise():
         ("-m method=glob(pgm*)", "pgm_bda needs a smooth loss"),
         ("-m penalty=glob(cus*)", "penalty._target_ is needed"),
         *((f"shard={text}", "shard must be I/N") for text in ("4/4", "1", "-1/4", "0/0", "a/b")),
+        ("shard=0/2 out=a/${now:%S}", "out cannot hold ${now:"),
+        ("-m noise=glob(*) solver.tol=-1", "tol"),
         ("shard=0/2 fresh=true", "give the shards a new out"),
         ("ray.trial_cpus=0", "ray.trial_cpus must be positive"),
         ("ray.trial_cpus=3 ray.num_cpus=2", "more than ray.num_cpus=2 allows"),
@@ -168,6 +170,7 @@ def test_an_experiment_spans_its_cases_and_the_command_line_wins():
     assert [(job.labels["loss"], seed) for job, seed in plan] == [("linf", 0), ("linf", 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", ["~{}", "{}=null", "{}=[1]", "{}={{a:1}}", "{}=3"])
 @pytest.mark.parametrize(
     "key",
@@ -186,7 +189,7 @@ def test_no_shape_of_value_gives_a_traceback(key, value):
         ("method=grid methods.tpe.trials=3", "methods.tpe.trials has no effect"),
         ("method=grid method.points=3 methods.grid.points=4", "method.points takes its place"),
         ("problem=counts model=poisson noise=LN", "noise has no effect"),
-        ("-m problem=bodyfat model=elastic_net noise=LN,GN", "the same data at seed 0"),
+        ("-m problem=bodyfat model=elastic_net noise=LN,GN", "the same data on one seed"),
         ("display_names.gird=Grid", "gird is no method or data set"),
         ("experiment.versus=problem.width", "problem.width is not a key of any case"),
         ("debug=true ray.num_cpus=1", "ray.num_cpus has no effect: debug=true"),

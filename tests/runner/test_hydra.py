@@ -88,6 +88,9 @@ def test_a_glob_takes_ones_own_files_too_and_says_what_it_leaves_out(tmp_path):
     plan = plan_of("-m", *TINY, "method=glob(*)")
     assert sorted(job.labels["method"] for job in plan.jobs) == sorted(METHODS.keys() - {"pgm_bda"})
     assert ["custom" in plan.notes[0], "pgm_bda" in plan.notes[1]] == [True, True]
+    plan = plan_of("-m", *TINY, "method=grid", "penalty=glob(*)")
+    assert [job.labels["penalty"] for job in plan.jobs] == ["elastic_net", "lasso", "weighted_l1"]
+    assert "penalty=sparse_group is left out of the glob (" in plan.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -118,10 +121,26 @@ def test_the_seed_is_filled_in_for_each_trial_wherever_it_stands(echo):
     assert one.key == other.key
 
 
+@pytest.mark.parametrize(
+    "listed",
+    [
+        "cases: [['problem.n_features=${seed}']]",
+        "datasets: {a: {problem: synthetic, n_features: '${seed}'}}",
+    ],
+)
+def test_an_experiments_file_may_hold_the_seed(listed, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    text = f"# @package _global_\nseed: 7\nrepeats: 2\nexperiment: {{{listed}}}"
+    (tmp_path / "experiment" / "own.yaml").write_text(text)
+    plan = plan_of("experiment=own", "model=elastic_net", "method=admm_bda", config_dir=tmp_path)
+    assert [len(result.detail.coef) for result in results_of(plan)] == [7, 8]
+
+
 def test_a_problems_key_may_hold_the_seed_too():
     words = ["problem.n_features=${seed}", "problem.n_nonzero=2", "seed=7", "repeats=2"]
     results = results_of(plan_of(*words, "model=elastic_net", "method=admm_bda"))
     assert [len(result.detail.coef) for result in results] == [7, 8]
+    assert results[0].trial.case.endswith(", n_features=${seed}")
 
 
 def test_a_nested_target_is_made_for_each_trial_only_if_asked(echo):

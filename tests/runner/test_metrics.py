@@ -5,8 +5,10 @@ import pytest
 from scipy.special import expit, softmax
 from sklearn.metrics import accuracy_score, mean_absolute_error, r2_score, roc_auc_score
 
+from admmbda.datasets.dataset import Dataset
 from runners.errors import SweepError
 from runners.tracking import Store
+from runners.trial.metrics import call_metric
 from tests.runner.support import (
     QUICK,
     TINY,
@@ -87,6 +89,13 @@ def test_a_measure_gets_copies_of_the_test_rows_y_and_predictions(
     plain = run_one(*words)[0]
     for name in ("test_err", "mean_err", "auc", "concordance", "case_id"):
         assert trial.value(name) == plain.value(name)
+
+
+def test_a_target_that_is_one_column_reaches_a_measure_as_a_vector(measures):
+    X, y = np.ones((6, 2)), np.arange(6.0)[:, None]
+    call_metric("measures.seen", Dataset.in_order(X, y, 2, 2), np.zeros(2))
+    with np.load("seen.npz") as seen:
+        assert seen["y"].tolist() == [4, 5]
 
 
 def test_a_measure_reaches_the_results_mlflow_and_the_report(stage, sweep_here):

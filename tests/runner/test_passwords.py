@@ -21,7 +21,16 @@ from tests.runner.support import TINY
         ),
         ("mysql+pymysql://me:a@db/x?a=1&PASSWD=b", "mysql+pymysql://me:***@db/x?a=1&PASSWD=***"),
         ("https://:token@server:5000", "https://:***@server:5000"),
-        *((url, url) for url in ("sqlite:///a:b@c.db", "http://me@server:80/", "a:b@c", "://:@")),
+        *(
+            (url, url)
+            for url in (
+                "sqlite:///a:b@c.db",
+                "http://me@server:80/",
+                "http://hub:80/user/me@lab/proxy",
+                "a:b@c",
+                "://:@",
+            )
+        ),
     ],
 )
 def test_only_the_password_is_hidden(url, hidden):
@@ -44,12 +53,17 @@ def test_no_printed_config_or_refusal_has_one(url, capsys):
     assert "***" in printed and "ses" not in printed.replace("cases", "")
 
 
+def test_a_usage_error_has_none(capsys):
+    with pytest.raises(SystemExit):
+        main(["--bogus=postgresql://me:sesame@db/x"])
+    assert "--bogus=postgresql://me:***@db/x" in capsys.readouterr().err
+
+
 def test_no_file_of_a_sweep_has_one(stage, sweep_here):
-    (stage.folder / "mine.py").write_text(
-        "def select(o, seed, url): raise OSError(f'{url} is down')"
-    )
+    body = "o.note(url); o(o.low); assert seed == 0, f'{url} is down'"
+    (stage.folder / "mine.py").write_text(f"def select(o, seed, url): {body}")
     urls = "+method.url='postgresql://me:ses/ame@db/a','postgresql://db/b?password=ses/ame'"
-    words = ["-m", *TINY, "method=custom", "method._target_=mine.select", urls, "repeats=1"]
+    words = ["-m", *TINY, "method=custom", "method._target_=mine.select", urls, "repeats=2"]
     assert "ses/ame" not in sweep_here(*words, "out=out", code=1)
     files = [path for path in stage.folder.rglob("*") if path.is_file()]
     assert [path for path in files if b"ses/ame" in path.read_bytes()] == []

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from runners.report.cases import gather
+from runners.report.cases import group_by_case
 from runners.tracking import Store
 from tests.runner.support import (
     SWEEP,
@@ -49,7 +49,7 @@ def test_an_edit_to_a_helper_runs_its_method_again_and_no_other(way, stage, swee
     assert float(read_rows(folder / "out")[1]["val_err"]) < before
     new, old = stored(folder)
     assert old.trials[1].val_err == before
-    (case,) = gather([new, old])
+    (case,) = group_by_case([new, old])
     assert case.reference.label == "admm_bda" and case.methods[1].method == "mine.select"
 
 

@@ -31,9 +31,10 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 MessageTimeout=60
-NodeName=node[1-2] CPUs=1
+NodeName=node[1-2] CPUs=1 RealMemory=4000 Features=fast
 PartitionName=all Nodes=ALL Default=YES
 """
+UNTIL_IDLE = ["sh", "-c", 'while [ -n "$(squeue -h)" ]; do sleep 0.5; done']
 MUNGED = """\
 munged --foreground --force --key-file=munge.key --socket="$PWD/munge.socket" \
     --pid-file=munge.pid --seed-file=munge.seed
@@ -75,20 +76,18 @@ def logs(folder):
     return "".join(path.read_text() for path in sorted(folder.glob("slurm-*.out")))
 
 
-def wait_for_both_nodes(job, stage):
-    """Trials are held until each node has begun one, which shows that they work at once."""
-    job.until(lambda: {host for _, host in stage.calls()} == set(NODES))
-    stage.clear(*(path.name for path in stage.folder.glob("hold-*")))
-
-
 def test_an_array_runs_its_shards_at_once_and_a_last_job_gathers_them(slurm, stage):
     stage.set("hold-1", "hold-3")
     words = [*stage.words, "seed=1", "repeats=4", "name=it's a größe"]
     script = RECIPES / "slurm-array.sbatch"
-    array = slurm(["sbatch", "--wait", "--array=1-2", "-c1", script, *words], stage.folder)
-    wait_for_both_nodes(array, stage)
+    options = ["--array=1-2", "-c1", "--constraint=fast", "--time=2:00:00", "--mem=3000"]
+    array = slurm(["sbatch", "--wait", *options, script, *words], stage.folder)
+    array.until(lambda: {host for _, host in stage.calls()} == set(NODES))
+    gathering = ["squeue", "--noheader", "--name=admmbda-gather", "--format=%T %f %l %m"]
+    assert slurm(gathering, stage.folder).ends().split() == ["PENDING", "fast", "2:00:00", "3000M"]
+    stage.clear("hold-1", "hold-3")
     array.ends()
-    slurm(["sh", "-c", 'while [ -n "$(squeue -h)" ]; do sleep 0.5; done'], stage.folder).ends()
+    slurm(UNTIL_IDLE, stage.folder).ends()
     output = logs(stage.folder)
     for shard in ("0/2", "1/2"):
         assert f"it's a größe, shard {shard}: 2 trials, 0 reused, 2 to run" in output
@@ -98,12 +97,21 @@ def test_an_array_runs_its_shards_at_once_and_a_last_job_gathers_them(slurm, sta
     assert (stage.folder / "out" / "report" / "index.html").exists()
 
 
+def test_an_array_that_is_refused_leaves_no_gathering_job_to_run_the_sweep(slurm, stage):
+    submit = ["sbatch", "--wait", "--array=0-1", "-c1", RECIPES / "slurm-array.sbatch"]
+    slurm([*submit, *stage.words, "fresh=true"], stage.folder).ends(2)
+    slurm(UNTIL_IDLE, stage.folder).ends()
+    assert logs(stage.folder).count("give the shards a new out") == 2
+    assert not (stage.folder / "out").exists()
+
+
 def test_one_ray_cluster_spans_the_allocation_and_the_job_has_the_sweeps_exit_code(slurm, stage):
     stage.set("hold-1", "hold-2", "hold-3", "raise-3")
     words = [*stage.words, "seed=1", "repeats=3"]
     script = RECIPES / "slurm-ray.sbatch"
     job = slurm(["sbatch", "--wait", "--nodes=2", "-c1", script, *words], stage.folder)
-    wait_for_both_nodes(job, stage)
+    job.until(lambda: {host for _, host in stage.calls()} == set(NODES))
+    stage.clear("hold-1", "hold-2", "hold-3")
     job.ends(1)
     rows = read_rows(stage.folder / "out")
     assert [row["status"] for row in rows] == ["ok", "ok", "failed"], logs(stage.folder)

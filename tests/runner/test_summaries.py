@@ -40,6 +40,12 @@ def test_summaries_follow_more_seeds_and_another_reference(save):
     assert again["tpe"].info.run_id == runs["tpe"].info.run_id
 
 
+def test_methods_that_tie_for_the_lead_share_its_rank_and_say_so(save):
+    runs = save(made_up_sweep({"admm_bda": (1, 1), "grid": (2, 1.001), "tpe": (3, 2)}))
+    assert runs["grid"].data.metrics["rank/test_err"] == 1.5
+    assert runs["grid"].data.tags["verdict"] == "lowest error, tied"
+
+
 def test_a_method_with_a_failed_trial_is_ranked_last_and_says_so(save):
     runs = save(made_up_sweep(FACTORS, fails=lambda method, seed: (method, seed) == ("grid", 5)))
     grid = runs["grid"].data

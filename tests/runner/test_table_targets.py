@@ -49,7 +49,7 @@ def run(frame, *words):
     """The result, the trial's rows, and the file's own rows for each of the three parts."""
     plan = plan_of(*words)
     (job,) = plan.jobs
-    data = data_of(job, 0, plan.file_rows[job.file_digest])
+    data = data_of(job, 0, plan.file_data[job.file_digest])
     parts = [data.X_train, data.X_val, data.X_test]
     # Scaling keeps the order of a column, which so identifies each row.
     ranks = np.concatenate(parts)[:, 0].argsort().argsort()
@@ -84,6 +84,17 @@ def test_survival_with_words_for_events_and_strata(frame, keys):
     time, event = outcome(test).T
     expected = concordance_index_censored(event > 0, time, data.X_test @ result.detail.coef)[0]
     assert result.trial.concordance == pytest.approx(expected) and expected > 0.7
+
+
+@pytest.mark.parametrize(("flags", "value"), [((True, False), "false"), ((1, 0), "0")])
+def test_the_value_that_marks_an_event_may_be_false_or_zero(flags, value, frame, tmp_path):
+    alive = np.where(frame["state (2020)"] == "alive", *flags)
+    frame[[*FEATURES, "days"]].assign(alive=alive).to_csv(tmp_path / "a.csv", index=False)
+    words = ["problem=file", f"problem.path={tmp_path}/a.csv", "model=cox", "problem.target=days"]
+    (table,) = plan_of(
+        *words, "problem.event=alive", f"problem.event_value={value}"
+    ).file_data.values()
+    np.testing.assert_array_equal(table.y[:, 1], frame["state (2020)"] != "alive")
 
 
 def test_counts_with_an_exposure(frame, keys):
@@ -129,6 +140,7 @@ def test_several_targets_count_alike_and_a_measure_has_the_files_units(target, f
         ("problem.target=claims problem.exposure=days", "problem.exposure needs model=poisson"),
         ("problem.target=days problem.event=site model=cox", "problem.event_value=north or"),
         ("problem.target=days,claims", "use model=multitask"),
+        ("problem.target=[days,claims] model=multitask", "write problem.target=A,B"),
         ("-m problem.target=days,claims model=multitask", "problem.target='A,B'"),
         ("problem.target=days,claims problem.event=site model=cox", "problem.event does not go"),
     ],

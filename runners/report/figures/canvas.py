@@ -38,7 +38,10 @@ _PANEL_GAP = 0.16
 _SINGLE_AXES_HEIGHT = 2.35
 _PANEL_HEIGHT = 1.1
 
-_CHARACTERS_PER_LINE = 48
+_TITLE_CHARACTERS = 50
+_HEADING_CHARACTERS = 48
+"""The panels of one row share this number of characters for their headings."""
+_LEGEND_CHARACTERS = 48
 _MARKER_SCALES = {"*": 1.6, "P": 1.2, "X": 1.2, "D": 0.9}
 """These make all markers look about equally large."""
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -77,8 +80,8 @@ def new_figure(
     """A figure with room for a legend of `labels`, and one pair of axes or one for each panel."""
     n_columns = 2 if len(panels) > 1 else 1
     n_rows = max(1, math.ceil(len(panels) / n_columns))
-    title_lines = wrap(title, _CHARACTERS_PER_LINE + 2, 3)
-    headings = [wrap(panel, _CHARACTERS_PER_LINE // n_columns, 3) for panel in panels] or [[]]
+    title_lines = wrap(title, _TITLE_CHARACTERS, 3)
+    headings = [wrap(panel, _HEADING_CHARACTERS // n_columns, 3) for panel in panels] or [[]]
     heading_height = 0.1 + 0.14 * max(map(len, headings)) if panels else 0.0
     axes_height = _PANEL_HEIGHT if n_columns > 1 else _SINGLE_AXES_HEIGHT
     row_height = axes_height + heading_height
@@ -126,7 +129,7 @@ def add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
     """Put a legend under the axes, where it hides no data."""
     figure.legend(
         list(entries.values()),
-        ["".join(wrap(label, _CHARACTERS_PER_LINE, 1)) for label in entries],
+        ["".join(wrap(label, _LEGEND_CHARACTERS, 1)) for label in entries],
         loc="lower center",
         ncols=_legend_columns(list(entries)),
         fontsize=8.5,
@@ -152,23 +155,28 @@ def line_options(style: Style, size: float = 6, **changes: Any) -> dict[str, Any
 
 
 def log_axis(
-    axes: Axes, which: str, values: Any, ticks: int = 6, least_pad: float = 0.05, enough: int = 3
+    axes: Axes,
+    which: str,
+    values: Any,
+    max_ticks: int = 6,
+    min_padding: float = 0.05,
+    min_ticks: int = 3,
 ) -> None:
-    """Make axis "x" or "y" logarithmic around the positive `values`, with at most `ticks` ticks.
+    """Make axis "x" or "y" logarithmic around the positive `values`, with up to `max_ticks` ticks.
 
-    The ticks are the roundest numbers of which there are `enough`.
+    The ticks are the roundest numbers of which there are `min_ticks`. `min_padding` is in decades.
     """
     shown = np.asarray(values, dtype=float)
     shown = shown[np.isfinite(shown) & (shown > 0)]
     low, high = np.log10([shown.min(), shown.max()]) if shown.size else (0.0, 0.0)
-    pad = max(0.06 * (high - low), least_pad)
+    pad = max(0.06 * (high - low), min_padding)
     low, high = low - pad, high + pad
     axes.set(**{f"{which}lim": (10**low, 10**high)})  # first, or data of zeros would set them
     axes.set(**{f"{which}scale": "log"})
     box = axes.get_window_extent()
     length = (box.width if which == "x" else box.height) / axes.figure.dpi
     labels = _tick_labels(
-        low, high, min(enough, ticks - 1), ticks, length, is_horizontal=which == "x"
+        low, high, min(min_ticks, max_ticks - 1), max_ticks, length, is_horizontal=which == "x"
     )
     axis: Axis = getattr(axes, f"{which}axis")
     axis.set_major_locator(FixedLocator(list(labels)))
@@ -182,8 +190,8 @@ def save(figure: Figure, stem: Path) -> None:
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
-def wrap(text: str, width: int, most_lines: int) -> list[str]:
-    return textwrap.wrap(plain(text), width, max_lines=most_lines, placeholder=" …")
+def wrap(text: str, width: int, max_lines: int) -> list[str]:
+    return textwrap.wrap(plain(text), width, max_lines=max_lines, placeholder=" …")
 
 
 def _legend_columns(labels: Sequence[str]) -> int:
@@ -191,37 +199,37 @@ def _legend_columns(labels: Sequence[str]) -> int:
 
 
 def _tick_labels(
-    low: float, high: float, enough: int, most: int, length: float, is_horizontal: bool
+    low: float, high: float, min_ticks: int, max_ticks: int, length: float, is_horizontal: bool
 ) -> dict[float, str]:
-    """The roundest numbers from 10^low to 10^high of which `enough` fit on an axis this long."""
+    """The roundest numbers from 10^low to 10^high of which `min_ticks` fit on the axis."""
     best: dict[float, str] = {}
-    for marks in _round_numbers(low, high, most):
+    for marks in _round_numbers(low, high, max_ticks):
         are_short = all(1e-3 <= mark <= 1e4 for mark in marks)
         texts = [f"{mark:g}" if are_short else _as_power_of_ten(mark) for mark in marks]
         places = [length * (math.log10(mark) - low) / (high - low) for mark in marks]
         sizes = [CHARACTER_WIDTH * len(text) if is_horizontal else LINE_HEIGHT for text in texts]
         fitting = {marks[i]: texts[i] for i in _labels_with_room(places, sizes, length)}
         best = max(best, fitting, key=len)
-        if len(best) >= enough:
+        if len(best) >= min_ticks:
             break
     return best
 
 
-def _round_numbers(low: float, high: float, most: int) -> Iterator[list[float]]:
-    """Lists of at most `most` numbers from 10^low to 10^high, each less round than the last."""
+def _round_numbers(low: float, high: float, max_ticks: int) -> Iterator[list[float]]:
+    """Lists of up to `max_ticks` numbers from 10^low to 10^high, the roundest first."""
     decades = range(math.floor(low), math.ceil(high) + 1)
     logarithmic = (
         [digit * 10.0**decade for decade in decades for digit in digits]
         for digits in ([1], [1, 3], [1, 2, 5], range(1, 10))
     )
-    locators = (MaxNLocator(bins, steps=[1, 2, 5, 10]) for bins in (most, 2 * most))
+    locators = (MaxNLocator(bins, steps=[1, 2, 5, 10]) for bins in (max_ticks, 2 * max_ticks))
     unit = 10.0 ** math.floor(low)
     narrow = (
         unit * np.array(each.tick_values(10**low / unit, 10**high / unit)) for each in locators
     )
     for marks in chain(logarithmic, narrow if high - low < 1 else ()):
         inside = [mark for mark in marks if 10**low <= mark <= 10**high]
-        step = math.ceil(len(inside) / most) or 1
+        step = math.ceil(len(inside) / max_ticks) or 1
         yield from (inside[first::step] for first in range(min(step, 2)))
 
 

@@ -10,11 +10,11 @@ from runners.report.cases import Case
 from runners.report.figures import canvas
 from runners.report.figures.plot import Plot
 
-_MOST_COEFFICIENTS = 1000
+_MAX_COEFFICIENTS = 1000
 
 
 def coefficients_plot(case: Case) -> Plot | None:
-    """None if the case has no finished trial whose detail can be read."""
+    """Draw the figure, or return None if the case has no finished trial."""
     method = case.reference
     first = next(method.details(1), None) if method else None
     if method is None or first is None:
@@ -28,7 +28,7 @@ def coefficients_plot(case: Case) -> Plot | None:
     counts = {name: np.count_nonzero(coef) for name, coef in series.items() if coef is not None}
     labels = [f"{name} ({count})" for name, count in counts.items()]
 
-    ylabel = "Length of its coefficients" if has_several_outputs else "Coefficient"
+    ylabel = "Norm of its coefficients" if has_several_outputs else "Coefficient"
     figure, (axes,) = canvas.new_figure(case.label, "Feature", ylabel, labels=labels)
     _set_up_axes(axes, len(found))
     legend: dict[str, Artist] = {}
@@ -49,11 +49,11 @@ def coefficients_plot(case: Case) -> Plot | None:
     if has_several_outputs:
         outputs = "classes, less their mean" if is_multinomial else "targets"
         caption += (
-            " A feature's height is the length of its coefficients for the "
+            " A feature's height is the Euclidean norm of its coefficients for the "
             f"{detail.coef.shape[1]} {outputs}."
         )
-    if max(counts.values()) > _MOST_COEFFICIENTS:
-        caption += f" The {_MOST_COEFFICIENTS} largest are drawn."
+    if max(counts.values()) > _MAX_COEFFICIENTS:
+        caption += f" The {_MAX_COEFFICIENTS} largest are drawn."
     return Plot("coefficients", case.label, caption, figure)
 
 
@@ -68,7 +68,7 @@ def _set_up_axes(axes: Axes, n_features: int) -> None:
 
 
 def _by_feature(coef: Floats, is_multinomial: bool) -> Floats:
-    """One number for each feature: its coefficient, or the length of its coefficients."""
+    """One number for each feature: its coefficient, or the Euclidean norm of its coefficients."""
     if coef.ndim == 1:
         return coef
     if is_multinomial:  # only the differences between classes count
@@ -78,4 +78,4 @@ def _by_feature(coef: Floats, is_multinomial: bool) -> Floats:
 
 def _largest(coef: Floats) -> Indices:
     support = np.flatnonzero(coef)
-    return support[np.argsort(-np.abs(coef[support]))[:_MOST_COEFFICIENTS]]
+    return support[np.argsort(-np.abs(coef[support]))[:_MAX_COEFFICIENTS]]

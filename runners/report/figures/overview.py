@@ -14,8 +14,8 @@ from runners.report.numbers import format_factor
 from runners.report.statistics import MIN_PAIRS, Ratio, paired_ratio
 
 _PANELS = {"time_s": "Time", "test_err": "Test error"}
-_MOST_ROWS = 120
-_MOST_INTERVAL_REACH = 2.0
+_MAX_ROWS = 120
+_MAX_INTERVAL_REACH = 2.0
 """An axis reaches at most this factor beyond the medians, so one wide interval hides no others."""
 
 # Lengths in inches.
@@ -87,7 +87,7 @@ def _lay_out(cases: Sequence[Case], names_references: bool) -> tuple[list[_Row],
         reference = case.reference
         assert reference is not None
         others = [method for method in drawn_methods(case) if method is not reference]
-        if len(rows) + len(others) > _MOST_ROWS:
+        if len(rows) + len(others) > _MAX_ROWS:
             break
         headings[position] = (
             f"{case.label} (÷ {reference.label})" if names_references else case.label
@@ -111,8 +111,8 @@ def _draw_panel(axes: Axes, rows: list[_Row], measure: str) -> None:
     ]
     medians = [1.0, *(ratio.median for _, ratio in drawn)]
     ends = [end for _, ratio in drawn for end in ratio.interval or ()]
-    reach = min(medians) / _MOST_INTERVAL_REACH, max(medians) * _MOST_INTERVAL_REACH
-    canvas.log_axis(axes, "x", [*medians, *np.clip(ends, *reach)], 7, least_pad=0.01, enough=5)
+    reach = min(medians) / _MAX_INTERVAL_REACH, max(medians) * _MAX_INTERVAL_REACH
+    canvas.log_axis(axes, "x", [*medians, *np.clip(ends, *reach)], 7, min_padding=0.01, min_ticks=5)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="x", top=False, labeltop=True)

@@ -16,7 +16,7 @@ from runners.report.figures.plot import Plot, drawn_methods, omitted_methods_not
 from runners.report.palette import ADAPTIVE, Style
 from runners.store.records import Detail
 
-MOST_LAMBDAS = 60
+MAX_LAMBDAS = 60
 _ROUNDING = 1.001
 """A λ within this factor of a bound has not left its range."""
 
@@ -24,7 +24,7 @@ Details = dict[MethodResults, Detail]
 
 
 def paths_plot(case: Case) -> Plot | None:
-    """The adaptive method is left out, since its second stage has other λ on another scale."""
+    """Draw the paths of all methods but the adaptive one, whose λ are on another scale."""
     methods = [method for method in drawn_methods(case) if method.method != ADAPTIVE]
     n_finished = Counter(trial.seed for method in methods for trial in method.finished)
     # The first of the seeds that most methods finished.
@@ -61,7 +61,7 @@ def paths_plot(case: Case) -> Plot | None:
 def _lambdas_drawn(count: int) -> str:
     if count == 1:
         return "λ"
-    return f"{MOST_LAMBDAS} of the {count} λ" if count > MOST_LAMBDAS else f"Each of the {count} λ"
+    return f"{MAX_LAMBDAS} of the {count} λ" if count > MAX_LAMBDAS else f"Each of the {count} λ"
 
 
 def _plane_figure(title: str, panels: list[str], details: Details) -> Figure:
@@ -116,7 +116,7 @@ def _draw_in_plane(axes: Axes, style: Style, detail: Detail, extent: Floats) -> 
 
 def _draw_by_step(axes: Axes, style: Style, detail: Detail) -> None:
     lam = detail.history.lam
-    columns = np.unique(np.linspace(0, lam.shape[1] - 1, MOST_LAMBDAS).astype(int))
+    columns = np.unique(np.linspace(0, lam.shape[1] - 1, MAX_LAMBDAS).astype(int))
     shares = np.arange(1, len(lam) + 1) / len(lam)
     lines = [np.column_stack([shares, lam[:, column]]) for column in columns]
     alpha = max(0.2, len(columns) ** -0.4)

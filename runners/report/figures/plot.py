@@ -10,7 +10,7 @@ KINDS = (
     *("overview", "profile", "coefficients", "progress", "evaluations", "paths"),
     *("versus-time", "versus-error"),
 )
-MOST_METHODS = 12
+MAX_METHODS = 12
 """This bounds the time and the clutter, however many variants a sweep runs."""
 
 
@@ -23,12 +23,15 @@ class Plot:
     caption: str
     figure: Figure
 
+    def __post_init__(self) -> None:
+        assert self.kind in KINDS, "an unlisted kind would leave stale files in later reports"
+
 
 def drawn_methods(case: Case) -> list[MethodResults]:
-    return [method for method in case.methods if method.finished][:MOST_METHODS]
+    return [method for method in case.methods if method.finished][:MAX_METHODS]
 
 
 def omitted_methods_note(case: Case) -> str:
     """A sentence to append to a caption, or nothing if all methods are drawn."""
     count = sum(bool(method.finished) for method in case.methods)
-    return f" The first {MOST_METHODS} of {count} rows are drawn." if count > MOST_METHODS else ""
+    return f" The first {MAX_METHODS} of {count} methods are drawn." if count > MAX_METHODS else ""

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from runners.report.figures import canvas
-from runners.report.figures.plot import MOST_METHODS, Plot
+from runners.report.figures.plot import MAX_METHODS, Plot
 from runners.report.ranking import RANKED_MEASURES, Ranking
 
-_MOST_MARKERS = 10
+_MAX_MARKERS = 10
 
 
 def profile_plots(ranking: Ranking) -> Iterator[Plot]:
@@ -18,7 +18,7 @@ def profile_plots(ranking: Ranking) -> Iterator[Plot]:
 
 
 def _plot(ranking: Ranking, measure: str) -> Plot:
-    methods = ranking.methods[:MOST_METHODS]
+    methods = ranking.methods[:MAX_METHODS]
     title = RANKED_MEASURES[measure]
     ratios = ranking.ratios_to_best(measure)
     figure, (axes,) = canvas.new_figure(
@@ -33,10 +33,10 @@ def _plot(ranking: Ranking, measure: str) -> Plot:
     for method, own in zip(methods, ratios.T, strict=False):
         corners = np.unique([1.0, *own[np.isfinite(own)], right_end])
         shares = (own[:, None] <= corners).mean(axis=0)
-        marked = list(range(0, len(corners) - 1, len(corners) // _MOST_MARKERS + 1))
+        marked = list(range(0, len(corners) - 1, len(corners) // _MAX_MARKERS + 1))
         options = canvas.line_options(method.style, 5, markevery=marked)
         (legend[method.label],) = axes.plot(corners, shares, drawstyle="steps-post", **options)
-    canvas.log_axis(axes, "x", [1.0, right_end], least_pad=0.0)
+    canvas.log_axis(axes, "x", [1.0, right_end], min_padding=0.0)
     axes.set_ylim(-0.03, 1.03)
     canvas.add_legend(figure, legend)
     caption = (

@@ -15,9 +15,10 @@ from runners.report.figures.curves import (
     validation_error_by_evaluations,
 )
 from runners.report.figures.plot import Plot, drawn_methods, omitted_methods_note
+from runners.report.numbers import format_seeds
 from runners.report.wording import baseline_labels
 
-MOST_SEEDS = 20
+MAX_SEEDS = 20
 _HEADROOM = 10.0
 """The error axis ends at this multiple of the worst final error. The first models are often
 decades worse, and showing them would squeeze the final differences into a line."""
@@ -31,7 +32,7 @@ def progress_plots(case: Case) -> Iterator[Plot]:
     by_evaluations: Curves = {}
     methods = drawn_methods(case)
     for method in methods:
-        for trial, detail in method.details(MOST_SEEDS):
+        for trial, detail in method.details(MAX_SEEDS):
             by_time.setdefault(method, []).append(error_by_time(trial, detail.history))
             curve = validation_error_by_evaluations(trial, detail.history)
             by_evaluations.setdefault(method, []).append(curve)
@@ -58,9 +59,9 @@ def progress_plots(case: Case) -> Iterator[Plot]:
 
 def _seeds_drawn(curves: Curves) -> str:
     count = max(map(len, curves.values()))
-    if any(len(method.finished) > MOST_SEEDS for method in curves):
+    if any(len(method.finished) > MAX_SEEDS for method in curves):
         return f"the first {count} seeds"
-    return "1 seed" if count == 1 else f"{count} seeds"
+    return format_seeds(count)
 
 
 def _baseline(case: Case) -> dict[str, float]:

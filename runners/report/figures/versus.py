@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from runners.report.cases import Case, MethodResults
 from runners.report.figures import canvas
 from runners.report.figures.curves import quartiles
-from runners.report.figures.plot import MOST_METHODS, Plot
+from runners.report.figures.plot import MAX_METHODS, Plot
 from runners.report.palette import method_order
 from runners.report.wording import MEASURE_TITLES, NOISE_FLOOR, remarks
 
@@ -47,7 +47,7 @@ def _plot(measure: str, xlabel: str, subject: str, points: Points) -> Plot:
                 lines[method.label].append([x, *quartiles(np.array(values))])
         if measure == "test_err" and (errors := case.per_seed("floor_err")):
             floor.append((x, np.median(errors)))
-    names = sorted(lines, key=lambda name: method_order(methods[name].method))[:MOST_METHODS]
+    names = sorted(lines, key=lambda name: method_order(methods[name].method))[:MAX_METHODS]
     labels = [*names, NOISE_FLOOR] if floor else names
     title = MEASURE_TITLES[measure]
     figure, (axes,) = canvas.new_figure(subject, xlabel, title, labels=labels)

@@ -11,7 +11,7 @@ from runners.store.records import FAILED, NOT_CONVERGED
 
 
 def outcomes_table(cases: Sequence[Case]) -> Table:
-    """A column appears only if some case has its measure, which older formats may lack."""
+    """Build the table. A column appears only if some case has its measure."""
 
     def any_has(measure: str) -> bool:
         return any(case.has_measure(measure) for case in cases)

@@ -12,7 +12,7 @@ from runners.trial.quality import MARGINS
 
 
 def quality_table(cases: Sequence[Case]) -> Table | None:
-    """None if no case has two methods on the same seed."""
+    """Build the table, or return None if no case has two methods on the same seed."""
     cases = [case for case in cases if any(case.times_to_quality.values())]
     if not cases:
         return None

@@ -11,7 +11,7 @@ from runners.report.wording import MEASURE_TITLES
 
 
 def ratios_table(cases: Sequence[Case]) -> Table | None:
-    """None if no case has results of two methods."""
+    """Build the table, or return None if no case has results of two methods."""
     cases = [case for case in cases if sum(bool(each.finished) for each in case.methods) > 1]
     references = {case.reference.label for case in cases if case.reference}
     if not references:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from runners.report.cases import Case, MethodResults
 from runners.report.formats import Cell, Row, Table
-from runners.report.numbers import format_mean, format_median
+from runners.report.numbers import format_mean, format_median, format_seeds
 from runners.report.palette import ADAPTIVE
 from runners.report.statistics import MIN_PAIRS, Summary, summarise
 from runners.report.tables.by_case import table_by_case
@@ -18,11 +18,11 @@ Cells = dict[str, Cell]
 """A row's cells under their columns' keys, such as `time_s` and `median/time_s`."""
 
 
-def results_table(cases: Sequence[Case], *, brief: bool = False, of_cases: int = 0) -> Table:
+def results_table(cases: Sequence[Case], *, brief: bool = False, n_cases_total: int = 0) -> Table:
     """Mean ± standard deviation over the seeds and, under a budget, the evaluations used.
 
-    A `brief` table has no medians and fewer notes. If the sweep has `of_cases` cases and these are
-    only some, a note says so.
+    A `brief` table has no medians and fewer notes. If these are only some of the sweep's
+    `n_cases_total` cases, a note says so.
     """
     columns = {}
     for measure, title in MEASURE_TITLES.items():
@@ -41,8 +41,8 @@ def results_table(cases: Sequence[Case], *, brief: bool = False, of_cases: int =
     title = f"Mean ± standard deviation over {_number_of_seeds(cases)}"
     table = table_by_case(title, list(columns.values()), cases, rows_of)
     table.notes.extend(_notes(table, cases, brief))
-    if of_cases > len(cases):
-        table.notes.append(f"These are {len(cases)} of {of_cases} cases; the report has all.")
+    if n_cases_total > len(cases):
+        table.notes.append(f"These are {len(cases)} of {n_cases_total} cases; the report has all.")
     return table
 
 
@@ -50,15 +50,17 @@ def _rows(case: Case) -> Iterator[tuple[str, Cells, str | None]]:
     """The label, the cells and the method of each row. The paper's rows and baselines have none."""
     best = {measure: case.clear_best(measure) for measure in MEASURE_TITLES}
     typical = {measure: _mean(case.reference, measure) for measure in MEASURE_TITLES}
-    in_paper = _papers_figures(case)
+    in_paper = _published_values(case)
     for method in case.methods:
         cells = {"evaluations": Cell(format_mean("evaluations", method.summary("evaluations")))}
         for measure in MEASURE_TITLES:
             is_best = best[measure] is method
             cells |= _cells(measure, method.summary(measure), typical[measure], is_best)
         yield method.label, cells, method.method
-        if figures := in_paper.pop(method.method, None):
-            cells = {measure: Cell(_as_in_paper(measure, figures[measure])) for measure in figures}
+        if published := in_paper.pop(method.method, None):
+            cells = {
+                measure: Cell(_as_in_paper(measure, published[measure])) for measure in published
+            }
             yield _PAPER_PREFIX + method.label, cells, None
     for measure, label in baseline_labels(case).items():
         if summary := summarise(case.per_seed(measure)):
@@ -79,7 +81,7 @@ def _mean(method: MethodResults | None, measure: str) -> float | None:
     return summary.mean if summary else None
 
 
-def _papers_figures(case: Case) -> dict[str, dict[str, list[float]]]:
+def _published_values(case: Case) -> dict[str, dict[str, list[float]]]:
     """The paper's mean and standard deviation on this case, by method and measure."""
     trial = case.example
     for block in case.experiment.paper:
@@ -97,7 +99,7 @@ def _number_of_seeds(cases: Sequence[Case]) -> str:
     counts = sorted({len(method.by_seed) for case in cases for method in case.methods}) or [0]
     if len(counts) > 1:
         return f"{counts[0]} to {counts[-1]} seeds"
-    return "1 seed" if counts == [1] else f"{counts[0]} seeds"
+    return format_seeds(counts[0])
 
 
 def _notes(table: Table, cases: Sequence[Case], brief: bool) -> Iterator[str]:
@@ -115,7 +117,7 @@ def _notes(table: Table, cases: Sequence[Case], brief: bool) -> Iterator[str]:
     if adaptive := [row.label for row in rows if row.method == ADAPTIVE]:
         yield f"{adaptive[0]} fits a different model, so it is not ranked."
     if any(row.label.startswith(_PAPER_PREFIX) for row in rows):
-        yield "The paper's figures are as it prints them, for its own data, code and machine."
+        yield "The paper's values are as it prints them, for its own data, code and machine."
     if not brief or any(case.error_measures != (HALF_MSE, HALF_MSE) for case in cases):
         sentences = list(_what_errors_are(cases))
         if any(row.label == NOISE_FLOOR for row in rows):

@@ -7,7 +7,7 @@ from runners.report.formats import Cell, Row, Table
 from runners.report.numbers import MISSING, format_mean
 from runners.report.ranking import ranks_within
 from runners.report.tables.by_case import table_by_case
-from runners.store.records import own_metric_names
+from runners.store.records import user_metric_names
 
 _SCORE_TITLES = {"accuracy": "Accuracy", "auc": "AUC", "concordance": "Harrell's C"}
 _EXPLANATIONS = {
@@ -17,8 +17,8 @@ _EXPLANATIONS = {
 
 
 def scores_table(cases: Sequence[Case], *, brief: bool = False) -> Table | None:
-    """None if no case has any such measure. A `brief` table has fewer notes."""
-    own = own_metric_names(t for case in cases for method in case.methods for t in method.trials)
+    """Build the table, or return None if no case has such a measure. `brief` omits most notes."""
+    own = user_metric_names(t for case in cases for method in case.methods for t in method.trials)
     scores = [name for name in _SCORE_TITLES if any(case.has_measure(name) for case in cases)]
     cases = [case for case in cases if any(map(case.has_measure, [*scores, *own]))]
     if not cases:
