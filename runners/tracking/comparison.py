@@ -20,6 +20,7 @@ ORDER_TAG = "order"
 VERDICT_TAG = "verdict"
 
 _COMPARED = {"test_err": "test error", "time_s": "time"}
+_RANKED = ("test_err", "time_s", "concordance")
 _MAX_TRIALS_LISTED = 20
 _SIGNIFICANT_DIGITS = 3
 """The UI prints every digit of a metric, so those that are only for reading are rounded."""
@@ -42,7 +43,7 @@ def compare_jobs(
     """The comparison under each job's key. `run_ids` has each job's and trial's run by key."""
     comparisons: dict[str, Comparison] = {}
     for case in group_by_case([sweep]):
-        ranks = {measure: ranks_within(case, measure) for measure in _COMPARED}
+        ranks = {measure: ranks_within(case, measure) for measure in _RANKED}
         for method in case.methods:
             metrics = _relative_means(method, case)
             for measure, by_label in ranks.items():

@@ -9,14 +9,24 @@ from runners.tracking.comparison import ORDER_TAG, VERDICT_TAG
 
 _MIN_CHART_HEIGHT = 360
 _HEIGHT_PER_BAR = 14
+_MAX_SCORE_COLUMNS = 8
+"""A view must fit in an experiment's tag, of at most 5,000 characters."""
 _NAME_COLUMN = "attributes.`Run Name`"
 _EXPONENT_WIDTH = 190
 """The UI prints every digit, so a column of fewer pixels cuts an error's exponent off."""
-_SUMMARY_COLUMNS = {
+_COMPARISON_COLUMNS = {
     "metrics.`rank/test_err`": 120,
     "metrics.`relative/test_err`": 140,
     "metrics.`relative/time_s`": 130,
-    f"tags.`{VERDICT_TAG}`": 220,
+    f"tags.`{VERDICT_TAG}`": 300,
+}
+"""The first columns of the summaries' table in their order, and the width of each in pixels."""
+_SCORES_OF_LOSS = {
+    "cox": ("rank/concordance", "concordance"),
+    "logistic": ("accuracy", "auc"),
+    "multinomial": ("accuracy", "auc"),
+}
+_MEAN_COLUMNS = {
     "metrics.`test_err`": _EXPONENT_WIDTH,
     "metrics.`sd/test_err`": _EXPONENT_WIDTH,
     "metrics.`time_s`": 170,
@@ -24,7 +34,7 @@ _SUMMARY_COLUMNS = {
     "params.`method`": 150,
     "params.`case`": 260,
 }
-"""The columns of the summaries' table in their order, and the width of each in pixels."""
+"""Its last columns. Any scores and metrics of the user's come before these."""
 _TRIAL_COLUMNS = {
     "metrics.`time_s`": 170,
     "metrics.`val_err`": _EXPONENT_WIDTH,
@@ -35,12 +45,12 @@ _TRIAL_COLUMNS = {
     "params.`seed`": 80,
     "params.`status`": 130,
 }
-"""The same for the trials' table."""
+"""The columns of the trials' table."""
 
 
 def saved_views(sweep: SweepRecord, per: str) -> dict[str, str]:
     """The experiment's tags that hold the views of the summaries and of any trials."""
-    summaries = _state(sweep, "job", f"tags.`{ORDER_TAG}`", _SUMMARY_COLUMNS)
+    summaries = _state(sweep, "job", f"tags.`{ORDER_TAG}`", _summary_columns(sweep))
     summaries |= _charts("BAR", ["relative/test_err", "relative/time_s"], _bars_height(sweep))
     summaries["runsHiddenMode"] = "SHOW_ALL"  # by default, only ten runs are charted
     views = {sweep.id: _view(sweep.name, summaries)}
@@ -49,6 +59,16 @@ def saved_views(sweep: SweepRecord, per: str) -> dict[str, str]:
         trials |= _charts("LINE", ["history/best_val_err", "history/test_err"], _MIN_CHART_HEIGHT)
         views[f"{sweep.id}-trials"] = _view(f"Trials of {sweep.name}", trials)
     return {f"mlflow.sharedViewState.{key}": view for key, view in views.items()}
+
+
+def _summary_columns(sweep: SweepRecord) -> dict[str, int]:
+    scores: list[str] = []
+    for config in sweep.configs.values():
+        scores += _SCORES_OF_LOSS.get(config.get("model", {}).get("loss"), ())
+        scores += config.get("metrics", {})
+    shown = list(dict.fromkeys(scores))[:_MAX_SCORE_COLUMNS]
+    score_columns = {f"metrics.`{name}`": _EXPONENT_WIDTH for name in shown}
+    return _COMPARISON_COLUMNS | score_columns | _MEAN_COLUMNS
 
 
 def _bars_height(sweep: SweepRecord) -> int:

@@ -32,6 +32,10 @@ def sweep(browser, make_sweep, tmp_path_factory):
     words = ["-m", f"noise={','.join(NOISES)}", f"method={','.join(METHODS)}", f"repeats={REPEATS}"]
     words += [*TINY, "methods.grid.points=3", "methods.random.trials=4", "methods.tpe.trials=4"]
     words += ["debug=true", "out=out", f"name={NAME}", f"mlflow.ui_url=http://127.0.0.1:{port}"]
+    words += [
+        f"display_names.admm_bda={NAME} *[a](b)* & `c` _d_ #",
+        "metrics.r2=sklearn.metrics.r2_score",
+    ]
     command = Process([*SWEEP, *words], folder)
     quiet = {key: value for key, value in os.environ.items() if key.startswith("MLFLOW_")}
     quiet |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_TRACKING_URI": ""}
@@ -54,7 +58,7 @@ def listening(port):
 @pytest.fixture
 def tab(browser):
     expect.set_options(timeout=PATIENCE_S * 1000)
-    context = browser.new_context(viewport={"width": 2600, "height": 1200})
+    context = browser.new_context(viewport={"width": 2800, "height": 1200})
     context.set_default_timeout(PATIENCE_S * 1000)
     yield context.new_page()
     context.close()
@@ -92,6 +96,7 @@ def test_the_first_screen_has_every_summary_in_order_with_the_means_of_results_c
         expected = means(sweep, name)
         assert column(tab, name, 12) == pytest.approx(expected, rel=1e-12, abs=0)
         assert column(tab, f"relative/{name}", 12) == pytest.approx(relative(expected), rel=5e-3)
+    assert column(tab, "r2", 12) == pytest.approx(means(sweep, "r2"))
     ranks, errors = column(tab, "rank/test_err", 12), means(sweep, "test_err")
     for noise in (slice(0, 4), slice(4, 8), slice(8, 12)):
         assert ranks[noise][errors[noise].index(min(errors[noise]))] == min(ranks[noise])

@@ -40,6 +40,12 @@ def test_summaries_follow_more_seeds_and_another_reference(save):
     assert again["tpe"].info.run_id == runs["tpe"].info.run_id
 
 
+def test_cox_models_are_ranked_by_c_too(save):
+    by_method = {"admm_bda": 0.7, "grid": 0.6, "tpe": 0.8}
+    runs = save(made_up_sweep(FACTORS, change=lambda method, _: {"concordance": by_method[method]}))
+    assert [runs[method].data.metrics["rank/concordance"] for method in FACTORS] == [2, 3, 1]
+
+
 def test_methods_that_tie_for_the_lead_share_its_rank_and_say_so(save):
     runs = save(made_up_sweep({"admm_bda": (1, 1), "grid": (2, 1.001), "tpe": (3, 2)}))
     assert runs["grid"].data.metrics["rank/test_err"] == 1.5
