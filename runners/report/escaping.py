@@ -51,6 +51,11 @@ def markdown(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", plain(text))
 
 
+def mlflow_markdown(text: str) -> str:
+    """For a description in MLflow's UI, whose Markdown ignores a backslash before < or &."""
+    return _MARKDOWN.sub(lambda match: f"&#{ord(match[0])};", plain(text))
+
+
 def latex(text: str) -> str:
     """For pdflatex with no package. A character that it cannot set shows as its code point."""
     escaped = "".join(map(_latex_char, unicodedata.normalize("NFC", plain(text))))

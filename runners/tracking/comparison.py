@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from runners.report import brief_tables
 from runners.report.cases import Case, MethodResults, group_by_case
-from runners.report.escaping import markdown
+from runners.report.escaping import mlflow_markdown
 from runners.report.headline import headline
 from runners.report.numbers import format_ratio, format_seconds, format_seeds
 from runners.report.ranking import ranks_within
@@ -65,7 +65,7 @@ def describe_sweep(sweep: SweepRecord, links: Links) -> str:
     cases = group_by_case([sweep])
     opening = (
         f"[The report]({links.report()}) · [Compare the methods]({links.summaries()})\n\n"
-        f"{markdown(' '.join(headline(cases)))}"
+        f"{mlflow_markdown(' '.join(headline(cases)))}"
     )
     description = opening
     for count in range(1, len(cases) + 1):
@@ -112,10 +112,11 @@ def _describe_job(method: MethodResults, case: Case, links: Links, run_ids: dict
     trials = (
         links.trials_of(job) if links.per == "trial" else links.results_in(run_ids.get(job, ""))
     )
+    seeds = format_seeds(len(method.finished))
     paragraphs = [
         f"[Its trials]({trials}) · [The report]({links.report()})",
-        f"**{markdown(method.label)}** on {markdown(case.label)}. The metrics are means over "
-        f"{format_seeds(len(method.finished))}, and those under `sd/` are standard deviations.",
+        f"**{mlflow_markdown(method.label)}** on {mlflow_markdown(case.label)}. The metrics are "
+        f"means over {seeds}, and those under `sd/` are standard deviations.",
         *_paired_ratios(method, case),
         "\n".join(_trial_lines(method, links, run_ids)),
     ]
@@ -143,8 +144,8 @@ def _paired_ratios(method: MethodResults, case: Case) -> Iterator[str]:
         words: format_ratio(paired_ratio(method.values(measure), reference.values(measure)))
         for measure, words in _COMPARED.items()
     }
+    medians = " and ".join(f"{text} for {words}" for words, text in ratios.items())
     yield (
-        f"`relative/` divides its means by those of {markdown(reference.label)}. Seed by seed, the "
-        f"median ratio is {' and '.join(f'{text} for {words}' for words, text in ratios.items())}. "
-        "Brackets hold the intervals that the report explains."
+        f"`relative/` divides its means by those of {mlflow_markdown(reference.label)}. Seed by "
+        f"seed, the median ratio is {medians}. Brackets hold intervals, which the report explains."
     )

@@ -37,6 +37,7 @@ X, Y = regression(0, 60, 10)
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_passes_scikit_learns_checks(options):
     results = check_estimator(BilevelRegressor(**options))
     assert sum(result["status"] == "passed" for result in results) > 40

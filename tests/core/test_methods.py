@@ -66,6 +66,7 @@ def test_hypergradients_move_both_lambdas_to_a_minimum():
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("name, limit", [("admm_bda", 1.4), ("admm_bda_adaptive", 1.06)])
+@pytest.mark.slow
 def test_synthetic_test_error_is_near_the_noise_floor(loss, name, limit):
     sets = [synthetic(seed, NOISE[loss]) for seed in range(20)]
     ours = np.mean([data.test_error(select(name, on(data, loss)).coef) for data in sets])

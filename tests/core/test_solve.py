@@ -55,6 +55,7 @@ def test_matches_clarabel_on_awkward_data(kind, loss):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("name", ["bodyfat", "gasoline.csv", "triazines.arff"])
+@pytest.mark.slow
 def test_matches_clarabel_on_real_data(name, loss):
     X, y = (bodyfat(0).X_train, bodyfat(0).y_train) if name == "bodyfat" else shared_data(name)
     check(X, y, loss, 3e-3, 1e-4, intercept=name != "bodyfat")

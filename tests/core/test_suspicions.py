@@ -45,6 +45,7 @@ def test_the_huber_criterion_is_the_same_for_any_folds():
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("unit", [1e10, 1e16, 1e-12])
 @pytest.mark.parametrize("penalty", ["elastic_net", SparseGroup([0, 0, 1, 1])], ids=repr)
+@pytest.mark.slow
 def test_a_column_in_huge_or_tiny_units_does_not_hide_the_others(loss, unit, penalty):
     X, y = regression(0, 600, 4)
     X[:, 3 if unit > 1 else 0] *= unit

@@ -68,6 +68,10 @@ def run_names(tab):
     return tab.get_by_role("link", name=re.compile(r"seeds? .*\(synthetic"))
 
 
+def show_charts(tab):
+    tab.locator("label").filter(has=tab.locator("input[value=CHART]")).click()
+
+
 def column(tab, metric, n_rows):
     """The numbers on the screen, from top to bottom."""
     cells = tab.locator(f'.ag-cell[col-id="metrics.`{metric}`"]')
@@ -109,7 +113,7 @@ def test_the_first_screen_has_every_summary_in_order_with_the_means_of_results_c
 def test_the_charts_have_a_labelled_bar_for_every_summary(name, tab, sweep):
     tab.goto(sweep.links["methods"])
     expect(run_names(tab)).to_have_count(12)
-    tab.goto(f"{tab.url}&compareRunsMode=CHART")
+    show_charts(tab)
     cards = tab.get_by_test_id("experiment-view-compare-runs-card")
     labels = cards.filter(has_text=f"relative/{name}").first.locator(".bartext")
     expect(labels).to_have_count(12)
@@ -130,10 +134,11 @@ def test_trials_filter_by_method_and_noise_and_their_histories_overlay(tab, swee
     tab.goto(sweep.links["trials"])
     box = tab.get_by_test_id("search-box")
     expect(box).to_have_value(re.compile("kind = 'trial'"))
+    expect(run_names(tab).first).to_be_visible()
     box.fill(f"{box.input_value()} and params.seed = '0' and params.noise = 'LN'")
     box.press("Enter")
     expect(run_names(tab)).to_have_text([re.compile("LN seed 0")] * len(METHODS))
-    tab.goto(f"{tab.url}&compareRunsMode=CHART")
+    show_charts(tab)
     card = tab.get_by_test_id("experiment-view-compare-runs-card")
     lines = card.filter(has_text="history/best_val_err").locator(".scatterlayer .js-line")
     expect(lines).to_have_count(2 * len(METHODS))  # The UI draws each as logged, and smoothed.

@@ -47,6 +47,7 @@ def methods_of(plan):
     return [job.config.method.as_dict() for job in plan.jobs]
 
 
+@pytest.mark.slow
 def test_the_manuals_experiment_runs_resumes_and_reports(mine, stage, sweep_here, monkeypatch):
     rng, folder = np.random.default_rng(0), stage.folder
     frame = pd.DataFrame(rng.normal(size=(60, 3)), columns=["a", "b", "c"])

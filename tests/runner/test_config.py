@@ -29,6 +29,7 @@ def methods_of(plan):
 
 
 @pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.slow
 def test_every_config_gives_a_plan(choice):
     needs = {"method=pgm_bda": ["model=elastic_net"], "penalty=sparse_group": ["problem=grouped"]}
     needs |= {"penalty=source_elastic_net": ["problem=sources"]}

@@ -99,6 +99,7 @@ def test_a_trial_may_change_folder_and_quitting_the_debugger_interrupts(
     assert stage.finished() == [0] and os.getcwd() == str(stage.folder)
 
 
+@pytest.mark.slow
 def test_debug_has_the_terminal_for_a_breakpoint_and_never_loads_ray(stage, start):
     body = "\n    breakpoint()\n    objective(objective.low)"
     (stage.folder / "mine.py").write_text(f"def select(objective, seed): {body}")
