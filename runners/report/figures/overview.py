@@ -11,6 +11,7 @@ from runners.report.cases import Case, MethodResults
 from runners.report.figures import canvas
 from runners.report.figures.plot import Plot, drawn_methods
 from runners.report.numbers import format_factor
+from runners.report.palette import ADAPTIVE
 from runners.report.statistics import MIN_PAIRS, Ratio, paired_ratio
 
 _PANELS = {"time_s": "Time", "test_err": "Test error"}
@@ -142,6 +143,8 @@ def _caption(rows: list[_Row], reference: str, n_drawn: int, n_cases: int) -> st
         )
     else:
         caption += f" Fewer than {MIN_PAIRS} seeds give no interval."
+    if adaptive := [row.method.label for row in rows if row.method.method == ADAPTIVE]:
+        caption += f" {adaptive[0]} fits a different model."
     if n_drawn < n_cases:
         caption += f" These are the first {n_drawn} of {n_cases} cases."
     return caption
