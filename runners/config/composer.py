@@ -3,7 +3,7 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -43,17 +43,13 @@ class Composer:
 
     def options_in(self, group: str, overrides: list[str]) -> list[str]:
         """The names of a group's files; none if there is no such group."""
-        try:
-            return self.loader.available_files(overrides).get_group_options(group)
-        except COMPOSING_ERRORS as error:
-            raise SweepError(explain(error, self.loader, overrides)) from None
+        return self._available_files(overrides).get_group_options(group)
 
     def check_top_file(self, overrides: list[str]) -> None:
         """Refuse a `--config-name` that is missing, or that does not build on our config."""
         if self._config_name is None:
             return
-        self.options_in("method", overrides)  # which reads the top file, and explains any error
-        if not self.loader.available_files(overrides).config_exists(self._config_name):
+        if not self._available_files(overrides).config_exists(self._config_name):
             raise SweepError(
                 f"--config-name {self._config_name} is not found; --config-dir names its folder"
             )
@@ -63,6 +59,12 @@ class Composer:
                 f"--config-name {self._config_name} must build on the sweep's own config: start it "
                 "with `defaults: [config, _self_]`"
             )
+
+    def _available_files(self, overrides: list[str]) -> Any:
+        try:
+            return self.loader.available_files(overrides)
+        except COMPOSING_ERRORS as error:
+            raise SweepError(explain(error, self.loader, overrides)) from None
 
     def _compose(self, overrides: list[str]) -> DictConfig:
         try:
@@ -74,8 +76,7 @@ class Composer:
         """`method=NAME` may name an entry of `methods` that has no file in conf/method."""
         chosen = [word.partition("=")[2] for word in overrides if word.startswith("method=")]
         name = chosen[-1] if chosen else "all"
-        with_files = self.options_in("method", overrides)
-        if self.loader.available_files(overrides).config_exists("method/" + name.strip("'\"")):
+        if self._available_files(overrides).config_exists("method/" + name.strip("'\"")):
             return self._compose(overrides)
         # `all` has no keys for this method's arguments, so each has to be added.
         others = [word for word in overrides if key_of(word) != "method"]
@@ -86,7 +87,7 @@ class Composer:
             key for key, keys in methods.items() if isinstance(keys, dict) and "_target_" in keys
         ]
         if tree.method.name not in own:
-            known = ", ".join([*with_files, *own])
+            known = ", ".join([*self.options_in("method", overrides), *own])
             raise SweepError(f"method={name} is not known; choose from {known}")
         return tree
 

@@ -55,8 +55,7 @@ class Store:
         run = self.open(sweep, seeds)
         for trial in sweep.trials:
             run.log([Result(trial, sweep.detail(trial))])
-        run.summarise(sweep)
-        run.close(layout.run_status(sweep.trials))
+        run.complete(sweep)
 
     def update_artifact_addresses(self) -> None:
         """Tell MLflow where the artifacts are, if their folder has moved."""

@@ -79,6 +79,11 @@ class SweepRun:
         self._connection.with_retries(lambda: self._compare_summary_runs(sweep))
         self._connection.with_retries(lambda: self._write_own_run(sweep, with_description=True))
 
+    def complete(self, sweep: SweepRecord) -> None:
+        """Summarise a sweep that has all its trials, and close it as FAILED if one of them did."""
+        self.summarise(sweep)
+        self.close(layout.run_status(sweep.trials))
+
     def close(self, status: str) -> None:
         """End the sweep's run with MLflow's FINISHED, FAILED or KILLED."""
         self._connection.with_retries(

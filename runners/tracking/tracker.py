@@ -10,7 +10,7 @@ from runners.console import Say, progress_bar
 from runners.errors import Stopped, SweepError
 from runners.plan.plan import Plan
 from runners.store.journal import Journal
-from runners.store.records import FAILED, SweepRecord
+from runners.store.records import SweepRecord
 from runners.tracking.feeder import Feeder
 from runners.trial.job import JobAndSeed
 
@@ -76,9 +76,7 @@ class Tracker:
             if not feeder.stop() or feeder.n_unsent:
                 raise SweepError(f"{feeder.n_unsent} trials have not reached MLflow")
             store.attach_report(sweep.id, report_folder)
-            run.summarise(sweep)
-            any_failed = any(trial.status == FAILED for trial in sweep.trials)
-            run.close("FAILED" if any_failed else "FINISHED")
+            run.complete(sweep)
         except SweepError as error:
             raise Stopped(str(error)) from error
 
